@@ -1,0 +1,1 @@
+"""Maps: OpenStreetMap, population, risk, routing and the GeoPackage."""

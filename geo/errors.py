@@ -1,0 +1,5 @@
+"""What can be wrong with map data."""
+
+
+class MapDataError(Exception):
+    """A map file or setting cannot be used. Each argument is one problem, with its remedy."""

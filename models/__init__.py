@@ -1,0 +1,1 @@
+"""Location models: plain arrays in, a checked plan out."""

@@ -1,0 +1,93 @@
+"""What every solver takes and returns."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Literal, TypeVar
+
+from models.errors import InvalidPlanError
+
+PlanT = TypeVar("PlanT")
+ScoreT = TypeVar("ScoreT")
+
+# A bound may pass the objective by this share through solver tolerances alone.
+BOUND_TOLERANCE = 1e-5
+# Differences below this share are rounding, so that `gap = 0` can be met.
+ROUNDING = 1e-9
+
+
+def _stay_silent(objective: float, bound: float) -> None:
+    """The default progress listener."""
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    gap: float = 1e-3
+    time_limit_s: float = 300.0
+    method: Literal["auto", "reference"] = "auto"
+    # Told the best objective (inf before the first plan) and the bound, whenever either improves.
+    report: Callable[[float, float], None] = _stay_silent
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """One moment that all the steps of a solve share."""
+
+    at: float
+
+    @classmethod
+    def after(cls, seconds: float) -> "Deadline":
+        return cls(time.monotonic() + seconds)
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.at - time.monotonic())
+
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() >= self.at
+
+    def share(self, fraction: float) -> "Deadline":
+        """An earlier deadline that leaves time for later steps."""
+        return Deadline.after(self.remaining * fraction)
+
+
+@dataclass(frozen=True)
+class Solution(Generic[PlanT, ScoreT]):
+    """A plan, its evaluator's score, and how far from optimal it can be. Made by `certify`."""
+
+    plan: PlanT
+    score: ScoreT
+    objective: float
+    bound: float
+    gap: float
+    status: Literal["optimal", "feasible"]
+    warnings: tuple[str, ...] = ()
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """The share of the objective that the bound leaves unproven."""
+    if bound >= objective:
+        return 0.0
+    if not math.isfinite(objective) or objective == 0:
+        return math.inf
+    return (objective - bound) / abs(objective)
+
+
+def certify(
+    plan: PlanT,
+    score: ScoreT,
+    *,
+    objective: float,
+    bound: float,
+    options: SolveOptions,
+    warnings: tuple[str, ...] = (),
+) -> Solution[PlanT, ScoreT]:
+    """Join an evaluated plan to a lower bound. Every objective here is a sum of non-negative terms."""
+    if math.isnan(bound) or (objective > 0 and bound > objective * (1 + BOUND_TOLERANCE)):
+        raise InvalidPlanError(f"the lower bound {bound:.9g} is above the plan's value {objective:.9g}")
+    bound = float(min(max(bound, 0.0), objective))
+    gap = relative_gap(objective, bound)
+    status: Literal["optimal", "feasible"] = "optimal" if gap <= options.gap + ROUNDING else "feasible"
+    return Solution(plan, score, float(objective), bound, float(gap), status, warnings)

@@ -1,0 +1,1 @@
+"""The study, its tables, the stages and the command line."""

@@ -1,0 +1,75 @@
+"""The public errors. Each carries the exit code of the command line."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from geo.errors import MapDataError
+from models.errors import NoFeasiblePlanError, OutOfTimeError, ProblemError
+
+
+class HazplanError(Exception):
+    """Base of all expected failures. Each argument is one problem."""
+
+    exit_code = 1
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return tuple(map(str, self.args))
+
+    def __str__(self) -> str:
+        if len(self.args) == 1:
+            return self.problems[0]
+        return "\n  - ".join([f"{len(self.args)} problems:", *self.problems])
+
+
+class InputError(HazplanError):
+    """The study, a table, a map file or a folder cannot be used."""
+
+    exit_code = 2
+
+
+class InfeasibleError(HazplanError):
+    """No plan meets the study's constraints."""
+
+    exit_code = 3
+
+
+class TimeLimitError(HazplanError):
+    """No plan was found within the time limit."""
+
+    exit_code = 4
+
+
+class RemoteError(HazplanError):
+    """A remote source failed."""
+
+    exit_code = 5
+
+
+class LockedError(HazplanError):
+    """Another run holds the output folder."""
+
+    exit_code = 6
+
+
+@contextmanager
+def public_errors(prefix: str = "") -> Iterator[None]:
+    """Raise the errors of `geo` and `models` as their public counterparts."""
+    try:
+        yield
+    except (MapDataError, ProblemError) as error:
+        raise InputError(*(f"{prefix}{problem}" for problem in error.args)) from error
+    except NoFeasiblePlanError as error:
+        raise InfeasibleError(*(f"{prefix}{problem}" for problem in error.args)) from error
+    except OutOfTimeError as error:
+        raise TimeLimitError(f"{prefix}{error} Raise solver.time_limit_s.") from error
+
+
+@contextmanager
+def collecting(problems: list[str]) -> Iterator[None]:
+    """Add the block's input problems to a list and go on, so that users see them all at once."""
+    try:
+        with public_errors():
+            yield
+    except InputError as error:
+        problems.extend(problem for problem in error.problems if problem not in problems)
