@@ -1,0 +1,192 @@
+"""The questions that can be put to a population source."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geo.arrays import Bools, Floats
+from geo.errors import MapDataError
+from geo.population.discs import mean_within
+from geo.population.earth import METRES_PER_DEGREE, metres_per_degree
+from geo.population.source import RASTER_DRIVERS, PopulationSource, driver_of
+from geo.population.tiles import Grid, Surface, tiles_of
+
+MAX_RADIUS_M = 100_000
+MAX_LATITUDE = 88
+MAX_IMAGE_PIXELS = 5_000
+# One ellipse stands for all circles of a tile, so tiles must be small enough for the map's scale to hold.
+TILE_DEGREES = 0.2
+IMAGE_TILE_DEGREES = 2.0
+TILE_CELLS = 768
+# Polygons are put on a grid with this many cells to a radius.
+CELLS_PER_RADIUS = 16
+
+
+@dataclass(frozen=True)
+class Densities:
+    """People per km² [radius, point], and whether each point lies within the source's extent."""
+
+    per_km2: Floats
+    covered: Bools
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Headcounts:
+    """People [radius, point], and whether each point lies within the source's extent."""
+
+    people: Floats
+    covered: Bools
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class DensityImage:
+    """People per km² [row from the north, column], between west, south, east and north in degrees."""
+
+    per_km2: Grid
+    bounds: tuple[float, float, float, float]
+
+
+def check_source(source: PopulationSource) -> None:
+    """Raise MapDataError for whatever the files' headers show to be wrong."""
+    _opened(source).close()
+
+
+def density_near(
+    source: PopulationSource, lon: ArrayLike, lat: ArrayLike, radii_m: Sequence[float]
+) -> Densities:
+    """The people within each radius of each point, divided by π r². Made for millions of points."""
+    lon, lat = _checked_points(lon, lat)
+    radii, index = np.unique(_checked_radii(radii_m), return_inverse=True)
+    per_km2, covered = np.zeros((len(index), len(lon))), np.zeros(len(lon), np.bool_)
+    with closing(_opened(source)) as surface:
+        sharing: dict[float, list[int]] = defaultdict(list)
+        for number, radius in enumerate(radii):
+            sharing[surface.cell_m(radius / CELLS_PER_RADIUS)].append(number)
+        for cell_m, numbers in sharing.items():
+            degrees = _tile_degrees(cell_m, TILE_DEGREES)
+            for tile, members in tiles_of(lon, lat, degrees):
+                covered[members], patches = surface.patches(
+                    tile, lon[members], lat[members], reach_m=radii[numbers[-1]], cell_m=cell_m
+                )
+                for number in numbers if patches else ():
+                    means = sum(mean_within(patch, radii[number]) for patch in patches)
+                    for row in np.flatnonzero(index == number):
+                        per_km2[row, members] = means
+        return Densities(per_km2, covered, surface.warnings())
+
+
+def people_within(
+    source: PopulationSource, lon: ArrayLike, lat: ArrayLike, radii_m: Sequence[float]
+) -> Headcounts:
+    """The people within each radius of each point, from exact fractions. Made for thousands of points."""
+    lon, lat = _checked_points(lon, lat)
+    radii = _checked_radii(radii_m)
+    people, covered = np.zeros((len(radii), len(lon))), np.zeros(len(lon), np.bool_)
+    with closing(_opened(source)) as surface:
+        # Neighbours come in turn, while their part of the file is still in memory.
+        for _, members in tiles_of(lon, lat, TILE_DEGREES):
+            for point in members:
+                covered[point], people[:, point] = surface.people(lon[point], lat[point], radii)
+        return Headcounts(people, covered, surface.warnings())
+
+
+def density_image(
+    source: PopulationSource, bounds_lonlat: Sequence[float], *, max_pixels: int = 1500
+) -> DensityImage:
+    """A north-up picture in EPSG:4326, at most `max_pixels` a side, with pixels square on the ground.
+
+    Bounds across 180° may have their east edge above 180 or below the west edge; it comes back above 180.
+    """
+    west, south, east, north = map(float, bounds_lonlat)
+    east += 360 * (east < west)
+    if not (west < east <= west + 360 and -90 <= south < north <= 90):
+        raise MapDataError(
+            f"The bounds {tuple(bounds_lonlat)} hold no area. Give west, south, east and north."
+        )
+    if not 1 <= max_pixels <= MAX_IMAGE_PIXELS:
+        raise MapDataError(
+            f"A population image may be 1 to {MAX_IMAGE_PIXELS:,} pixels a side, not {max_pixels}."
+        )
+    per_east, per_north = metres_per_degree((south + north) / 2)
+    width_m, height_m = (east - west) * per_east, (north - south) * per_north
+    with closing(_opened(source)) as surface:
+        finest_m = max(width_m, height_m) / max_pixels
+        cell_m = surface.cell_m(finest_m)
+        pixel_m = max(finest_m, min(cell_m / 3, max(width_m, height_m) / 256))
+        width, height = (max(1, round(side / pixel_m)) for side in (width_m, height_m))
+        lon, lat = _checked_points(
+            np.tile(west + (np.arange(width) + 0.5) * (east - west) / width, height),
+            np.repeat(north - (np.arange(height) + 0.5) * (north - south) / height, width).clip(
+                -MAX_LATITUDE, MAX_LATITUDE
+            ),
+        )
+        # A pixel shows the mean over a circle of its own area, so that no village falls between pixels.
+        radius = min(pixel_m / math.sqrt(math.pi), MAX_RADIUS_M)
+        image = np.zeros(len(lon), np.float32)
+        for tile, members in tiles_of(lon, lat, _tile_degrees(cell_m, IMAGE_TILE_DEGREES)):
+            _, patches = surface.patches(tile, lon[members], lat[members], reach_m=radius, cell_m=cell_m)
+            image[members] = sum(mean_within(patch, radius) for patch in patches)
+    return DensityImage(image.reshape(height, width), (west, south, east, north))
+
+
+def _opened(source: PopulationSource) -> Surface:
+    if not source.paths:
+        raise MapDataError("No population file is given. Name one in population.source.")
+    if source.unit not in ("count", "per_km2"):
+        raise MapDataError(f'population.unit is {source.unit!r}. Use "count" or "per_km2".')
+    source = replace(source, paths=tuple(dict.fromkeys(map(Path, source.paths))))
+    drivers = [driver_of(path) for path in source.paths]
+    is_raster = [driver in RASTER_DRIVERS for driver in drivers]
+    if all(is_raster):
+        from geo.population.rasters import RasterSurface
+
+        return RasterSurface(source, drivers)
+    if any(is_raster):
+        raise MapDataError(
+            f"{source.paths[is_raster.index(True)]} is a raster and {source.paths[is_raster.index(False)]} "
+            "is not. List only rasters or only polygon layers in population.source."
+        )
+    from geo.population.polygons import PolygonSurface
+
+    return PolygonSurface(source, drivers)
+
+
+def _tile_degrees(cell_m: float, largest: float) -> float:
+    return min(largest, max(TILE_CELLS * cell_m / METRES_PER_DEGREE, 0.001))
+
+
+def _checked_points(lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+    lon, lat = np.asarray(lon, np.float64).ravel(), np.asarray(lat, np.float64).ravel()
+    if len(lon) != len(lat):
+        raise ValueError(f"{len(lon)} longitudes do not go with {len(lat)} latitudes")
+    usable = (np.abs(lon) <= 720) & (np.abs(lat) <= MAX_LATITUDE)
+    if not usable.all():
+        first = usable.argmin()
+        raise MapDataError(
+            f"Population cannot be read at longitude {lon[first]:g}, latitude {lat[first]:g}. "
+            f"Give degrees, at most {MAX_LATITUDE}° from the equator."
+        )
+    if len(lon) and not -180 <= lon.min() <= lon.max() < 180:
+        lon = np.where((lon < -180) | (lon >= 180), (lon + 180) % 360 - 180, lon)
+    return lon, lat
+
+
+def _checked_radii(radii_m: Sequence[float]) -> Floats:
+    radii = np.asarray(radii_m, np.float64)
+    if not len(radii):
+        raise ValueError("at least one radius is needed")
+    for radius in radii:
+        if not 0 < radius <= MAX_RADIUS_M:
+            raise MapDataError(
+                f"An impact radius of {radius:g} m cannot be used. "
+                f"Give radius_m above 0 and at most {MAX_RADIUS_M:,}."
+            )
+    return radii

@@ -1,0 +1,290 @@
+"""Rasters as a population surface. Cells are never resampled: circles are brought to each raster's own grid."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+import rasterio
+
+from geo.arrays import Bools, Floats
+from geo.errors import MapDataError
+from geo.population.earth import Projection, circle, geocentric, metres_per_degree
+from geo.population.raster_file import MAX_WINDOW_CELLS, RasterFile
+from geo.population.source import PopulationSource
+from geo.population.tiles import Box, Grid, Patch
+
+MAX_OPEN_FILES = 32
+BLOCK_CACHE_BYTES = 256 * 2**20
+# A cell that another grid overlaps is probed at this many places each way.
+OVERLAP_PROBES = 6
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a box of the globe falls on a raster."""
+
+    file: RasterFile
+    projection: Projection
+    box: Box
+    turn: int
+    lattice: Floats  # the box's lattice as [column or row, place]
+    columns: range  # the cells around the box, which may run beyond the raster
+    rows: range
+
+    def cells(self, lon: Floats, lat: Floats) -> Floats:
+        """Places as [column or row, place]."""
+        x, y = self.projection.forward(lon, lat, near=self.box.centre[0], turn=self.turn)
+        return _mapped(self.file.to_cells, x, y)
+
+    def holds(self, columns: Floats, rows: Floats) -> Bools:
+        # The slack keeps rounding from opening a gap between tiles that abut.
+        width, height, slack = self.file.width, self.file.height, 1e-4
+        return (columns >= -slack) & (columns <= width + slack) & (rows >= -slack) & (rows <= height + slack)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The cells of a placement that are on its raster."""
+
+    placement: Placement
+    columns: range
+    rows: range
+    per_km2: Grid
+    valid: Bools
+
+
+class RasterSurface:
+    """One or more rasters, of which the first with a value counts at each place."""
+
+    def __init__(self, source: PopulationSource, drivers: list[str]) -> None:
+        self._files: list[tuple[RasterFile, Projection]] = []
+        self._open: list[RasterFile] = []
+        self._conflicts: dict[str, None] = {}
+        with ExitStack() as stack:
+            stack.enter_context(rasterio.Env(GDAL_CACHEMAX=BLOCK_CACHE_BYTES))
+            projections: dict[str, Projection] = {}
+            for path, driver in zip(source.paths, drivers, strict=True):
+                file = RasterFile(path, driver, source)
+                stack.callback(file.close)
+                if file.crs.srs not in projections:
+                    projections[file.crs.srs] = Projection(path, file.crs)
+                self._files.append((file, projections[file.crs.srs]))
+            self._stack = stack.pop_all()
+
+    def cell_m(self, wanted_m: float) -> float:
+        return min(
+            float(np.sqrt(abs(np.linalg.det(file.to_map[:, :2]))) * projection.unit_m)
+            for file, projection in self._files
+        )
+
+    def patches(
+        self, tile: Box, lon: Floats, lat: Floats, *, reach_m: float, cell_m: float
+    ) -> tuple[Bools, list[Patch]]:
+        covered, patches = np.zeros(len(lon), np.bool_), []
+        for reading in self._readings(tile.grown(reach_m)):
+            placement = reading.placement
+            is_inhabited = reading.per_km2.any()
+            if not is_inhabited and placement.holds(*placement.lattice).all():
+                covered[:] = True
+                continue
+            columns, rows = placement.cells(lon, lat)
+            covered |= placement.holds(columns, rows)
+            if is_inhabited:
+                origin = (reading.columns.start, reading.rows.start)
+                patches.append(Patch(reading.per_km2, origin, columns, rows, _cells_per_metre(placement)))
+        return covered, patches
+
+    def people(self, lon: float, lat: float, radii_m: Floats) -> tuple[bool, Floats]:
+        covered, people = False, np.zeros(len(radii_m))
+        for reading in self._readings(Box(lon, lat, lon, lat).grown(radii_m.max())):
+            placement = reading.placement
+            covered |= placement.holds(*placement.cells(np.full(2, lon), np.full(2, lat))).any()
+            if reading.per_km2.any():
+                means = [_mean_inside(reading, placement.cells(*circle(lon, lat, r))) for r in radii_m]
+                people += np.pi * (radii_m / 1000) ** 2 * means
+        return covered, people
+
+    def warnings(self) -> tuple[str, ...]:
+        return (*(text for file, _ in self._files for text in file.warnings()), *self._conflicts)
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _readings(self, box: Box) -> list[Reading]:
+        readings: list[Reading] = []
+        for placement in self._placements(box):
+            file = placement.file
+            if len(placement.columns) * len(placement.rows) > MAX_WINDOW_CELLS:
+                raise MapDataError(
+                    f"{file.path}: its cells are too fine for the impact radius: a window of "
+                    f"{len(placement.columns):,} × {len(placement.rows):,} cells is above the limit of "
+                    f"{MAX_WINDOW_CELLS:,}. Check its coordinate system, or make the cells larger with "
+                    "gdalwarp -r sum (-r average for densities)."
+                )
+            if file not in self._open:
+                self._open.append(file)
+                if len(self._open) > MAX_OPEN_FILES:
+                    self._open.pop(0).close()
+            columns, rows = _within(placement.columns, file.width), _within(placement.rows, file.height)
+            values = file.read(columns, rows, _cell_km2(placement, columns, rows))
+            reading = Reading(placement, columns, rows, *values)
+            _keep_one_turn(reading)
+            readings.append(reading)
+        # Last first, so that each is compared with the others as they were read.
+        for index in range(len(readings) - 1, 0, -1):
+            later = readings[index]
+            earlier = [
+                other for other in readings[:index] if other.placement.file is not later.placement.file
+            ]
+            if earlier and _give_way(later, earlier):
+                text = (
+                    f"{later.placement.file.path}: overlaps a file listed before it, with other values. "
+                    "The first file with a value was used; list the better one first."
+                )
+                self._conflicts[text] = None
+        return readings
+
+    def _placements(self, box: Box) -> Iterator[Placement]:
+        lon, lat = box.lattice()
+        projected: dict[Projection, list[tuple[int, Floats, Floats]]] = {}
+        for file, projection in self._files:
+            if projection not in projected:
+                turns = [
+                    (t, *projection.forward(lon, lat, near=box.centre[0], turn=t)) for t in projection.turns
+                ]
+                projected[projection] = [found for found in turns if np.isfinite(found[1:]).all()]
+            for turn, x, y in projected[projection]:
+                lattice = _mapped(file.to_cells, x, y)
+                low, high = lattice.min(axis=1), lattice.max(axis=1)
+                # The box's sides may bulge between the places of its lattice.
+                margin = 1 + (high - low) / 200
+                (left, top), (right, bottom) = np.floor(low - margin), np.ceil(high + margin)
+                if right > 0 and bottom > 0 and left < file.width and top < file.height:
+                    columns, rows = range(int(left), int(right)), range(int(top), int(bottom))
+                    yield Placement(file, projection, box, turn, lattice, columns, rows)
+
+
+def _mapped(affine: Floats, x: Floats, y: Floats) -> Floats:
+    return np.array([a * x + b * y + c for a, b, c in affine])
+
+
+def _within(cells: range, count: int) -> range:
+    return range(max(cells.start, 0), min(cells.stop, count))
+
+
+def _cells_per_metre(placement: Placement) -> Floats:
+    lon, lat = placement.box.centre
+    east, north = metres_per_degree(lat)
+    cells = placement.cells(lon + np.array([50, -50, 0, 0]) / east, lat + np.array([0, 0, 50, -50]) / north)
+    return (cells[:, ::2] - cells[:, 1::2]) / 100
+
+
+def _cell_km2(placement: Placement, columns: range, rows: range) -> Grid:
+    """The ground area of each cell, measured at a few and interpolated."""
+    knots_x, knots_y = (np.linspace(c.start, c.stop - 1, min(len(c), 9)) for c in (columns, rows))
+    x, y = np.broadcast_arrays(
+        knots_x + np.array([0, 1, 0.5, 0.5])[:, None, None],
+        knots_y[:, None] + np.array([0.5, 0.5, 0, 1])[:, None, None],
+    )
+    with np.errstate(invalid="ignore"):
+        sides = geocentric(*placement.projection.inverse(*_mapped(placement.file.to_map, x, y)))
+        areas = np.linalg.norm(np.cross(sides[1] - sides[0], sides[3] - sides[2]), axis=-1) / 1e6
+    off_globe = ~(areas > 0)
+    if off_globe.any():
+        areas[off_globe] = 1e-6 / abs(np.linalg.det(_cells_per_metre(placement)))
+    return _stretched(np.ascontiguousarray(_stretched(areas.T.astype(np.float32), len(columns)).T), len(rows))
+
+
+def _stretched(knots: Grid, count: int) -> Grid:
+    """Linear interpolation from evenly spaced rows to `count` rows."""
+    if len(knots) == count:
+        return knots
+    position = np.linspace(0, len(knots) - 1, count, dtype=np.float32)
+    below = np.minimum(position.astype(np.int32), len(knots) - 2)
+    rows = np.diff(knots, axis=0)[below]
+    rows *= (position - below.astype(np.float32))[:, None]
+    rows += knots[below]
+    return rows
+
+
+def _keep_one_turn(reading: Reading) -> None:
+    """Where a raster is wider than the world, empty the cells that repeat it or lie off its edge."""
+    placement, file = reading.placement, reading.placement.file
+    if len(placement.projection.turns) == 1:
+        return
+    lon, lat = placement.box.lattice()
+    x, y = placement.projection.forward(lon[::5], lat[::5], near=lon[0])
+    world = np.abs(placement.projection.forward(lon[::5], lat[::5], near=lon[0], turn=1)[0] - x)
+    west, _, east, _ = file.bounds
+    step = np.abs(file.to_map[0, :2]).sum()
+    if east - west < world.min() + step / 100:
+        return
+    cell_x, cell_y = _mapped(
+        file.to_map, np.array(reading.columns) + 0.5, np.array(reading.rows)[:, None] + 0.5
+    )
+    half = np.interp(cell_y, y, world) / 2
+    # A raster with one spare column keeps its first whole; a wider one keeps the usual range.
+    middle = np.where(east - west < 2 * (half + step), west + half, np.clip(0, west + half, east - half))
+    reading.per_km2[...] *= np.clip((half - np.abs(cell_x - middle)) / step + 0.5, 0, 1).round(6)
+
+
+def _give_way(later: Reading, earlier: list[Reading]) -> bool:
+    """Empty what earlier readings have a value for, and tell whether they disagree there."""
+    rows, columns = np.nonzero(later.per_km2)
+    own = later.per_km2[rows, columns]
+    low, high = later.placement.lattice.min(axis=1), later.placement.lattice.max(axis=1)
+
+    def terms(x: Floats, y: Floats) -> Floats:
+        x, y = (x - low[0]) / (high[0] - low[0]), (y - low[1]) / (high[1] - low[1])
+        return np.array([np.ones_like(x), x, y, x * x, x * y, y * y])
+
+    # Over one tile a quadratic takes one grid to another, far faster than two projections do.
+    fits = [
+        np.linalg.lstsq(terms(*later.placement.lattice).T, other.placement.lattice.T)[0].T
+        for other in earlier
+    ]
+    shifts = [other.placement.lattice - later.placement.lattice for other in earlier]
+    is_aligned = all(np.abs(shift - shift[:, :1].round()).max() < 0.01 for shift in shifts)
+    probes = 1 if is_aligned else OVERLAP_PROBES
+    taken, theirs = np.zeros(len(own)), np.zeros(len(own))
+    for probe in range(probes**2):
+        # Staggered, so that no two probes share a column or a row.
+        dx, dy = (probe + 0.5) / probes**2, (probe % probes * probes + probe // probes + 0.5) / probes**2
+        places = terms(columns + (later.columns.start + dx), rows + (later.rows.start + dy))
+        free = np.ones(len(own), np.bool_)
+        for other, fit in zip(earlier, fits, strict=True):
+            x, y = np.einsum("at,tp->ap", fit, places) - [[other.columns.start], [other.rows.start]]
+            hit = np.flatnonzero(
+                free & (x >= 0) & (x < len(other.columns)) & (y >= 0) & (y < len(other.rows))
+            )
+            cells = y[hit].astype(np.int64), x[hit].astype(np.int64)
+            theirs[hit] += other.per_km2[cells]
+            free[hit] = ~other.valid[cells]
+        taken += ~free
+    later.per_km2[rows, columns] = own * (1 - taken / probes**2)
+    return bool(np.abs(theirs - own * taken).sum() > 0.02 * (own * taken).sum())
+
+
+def _mean_inside(reading: Reading, outline: Floats) -> float:
+    """The mean density inside an outline given in cells, weighted by the exact ground area of each part."""
+    from exactextract import exact_extract
+    from exactextract.feature import JSONFeatureSource
+    from exactextract.raster import NumPyRasterSource
+
+    left, top = np.floor(outline.min(axis=1)).astype(int)
+    right, bottom = np.floor(outline.max(axis=1)).astype(int) + 1
+    areas = _cell_km2(reading.placement, range(left, right), range(top, bottom))
+    density = np.zeros_like(areas)
+    x, y = reading.columns.start - left, reading.rows.start - top
+    part = reading.per_km2[max(-y, 0) : max(bottom - top - y, 0), max(-x, 0) : max(right - left - x, 0)]
+    density[max(y, 0) : max(y, 0) + part.shape[0], max(x, 0) : max(x, 0) + part.shape[1]] = part
+    ring = np.column_stack([outline[0] - left, bottom - outline[1]]).tolist()
+    shape = {"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]}}
+    (found,) = exact_extract(
+        NumPyRasterSource(density),
+        JSONFeatureSource([shape]),
+        "weighted_mean",
+        weights=NumPyRasterSource(areas),
+    )
+    return float(found["properties"]["weighted_mean"])

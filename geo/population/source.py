@@ -1,0 +1,119 @@
+"""The settings of a population source, and the checks that rasters and polygon layers share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from geo.errors import MapDataError
+
+RASTER_DRIVERS = ("GTiff", "AAIGrid")
+TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+PICTURE_REMEDY = "Use the data file behind the picture, which holds numbers of people."
+DAMAGE_REMEDY = "It may be cut short or damaged: download or export it again."
+# No place on Earth holds this many people in one cell or polygon.
+FILL_FROM = 2e9
+# Several times the densest district known, yet reachable by a tower in a very small cell.
+IMPLAUSIBLE_PER_KM2 = 2e6
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationSource:
+    """Local rasters, or local polygon layers. Where files overlap, the first with a value counts."""
+
+    paths: tuple[Path, ...]
+    unit: Literal["count", "per_km2"] = "count"
+    column: str = "population"
+    crs: str | None = None
+    layer: str | None = None
+    band: int | None = None
+
+
+def driver_of(path: Path) -> str:
+    """The GDAL driver for a file, judged by its first bytes.
+
+    GDAL is not left to choose, as several of its formats only point to other files or to servers.
+    """
+    if not path.is_file():
+        raise MapDataError(f"{path}: there is no such population file. Correct population.source.")
+    try:
+        with path.open("rb") as file:
+            head = file.read(1024)
+    except OSError as error:
+        raise MapDataError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from error
+    text = head.removeprefix(b"\xef\xbb\xbf").lstrip().lower()
+    if head.startswith(TIFF_SIGNATURES):
+        return "GTiff"
+    if text.startswith((b"ncols", b"nrows")):
+        return "AAIGrid"
+    if head.startswith(b"SQLite format 3\0"):
+        return "GPKG"
+    if head.startswith(b"\0\0\x27\x0a") and path.suffix.lower() == ".shp":
+        return "ESRI Shapefile"
+    if text.startswith(b"{"):
+        return "GeoJSON"
+    if not head:
+        problem = "is empty. Download or export it again."
+    elif head.startswith((b"\x89PNG", b"\xff\xd8\xff", b"GIF8")):
+        problem = f"is a picture. {PICTURE_REMEDY}"
+    elif head.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        problem = "is an archive. Unpack it and name the file inside in population.source."
+    elif b"vrtdata" in text:
+        problem = "is a VRT, which is not read. List the files it refers to in population.source."
+    else:
+        problem = (
+            "is not a GeoTIFF, ASCII grid, GeoPackage, GeoJSON or Shapefile (.shp). "
+            "Convert it to one of these, or download it again if it should be one."
+        )
+    raise MapDataError(f"{path}: {problem}")
+
+
+def crs_of(path: Path, declared: str | None, given: str | None) -> CRS:
+    """The file's own coordinate system, or the one given in the study where it has none."""
+    own = _on_earth(declared)
+    if given is None:
+        if own is None:
+            raise MapDataError(
+                f"{path}: has no coordinate reference system. "
+                'Give it in the study, for example population.crs = "EPSG:4326".'
+            )
+        return own
+    stated = _on_earth(given)
+    if stated is None:
+        raise MapDataError(
+            f"{path}: population.crs = {given!r} is not a geographic or projected coordinate system. "
+            'Give a code such as "EPSG:4326".'
+        )
+    if own is not None and not own.equals(stated, ignore_axis_order=True):
+        code = own.to_authority()
+        if code is None or code != stated.to_authority():
+            raise MapDataError(
+                f"{path}: declares the coordinate system {own.name!r}, but population.crs is {given!r}. "
+                "Remove population.crs, or correct the file."
+            )
+    return stated
+
+
+def check_degrees(path: Path, crs: CRS, bounds: tuple[float, float, float, float]) -> None:
+    """Refuse coordinates that cannot be the angles they are said to be."""
+    west, south, east, north = bounds
+    # The margins allow for grads, and for a global grid whose outer cells are centred on the poles.
+    if crs.is_geographic and (max(-west, east) > 540 or max(-south, north) > 100):
+        raise MapDataError(
+            f"{path}: is said to be in degrees, but spans x {west:g} to {east:g} and y {south:g} to "
+            f"{north:g}. Correct the coordinate system in the file or in population.crs."
+        )
+
+
+def _on_earth(text: str | None) -> CRS | None:
+    if not text:
+        return None
+    try:
+        crs = CRS.from_user_input(text).to_2d()
+    except CRSError:
+        return None
+    # GeoPackage marks a missing system with one named "Undefined geographic SRS".
+    usable = (crs.is_geographic or crs.is_projected) and not crs.name.lower().startswith("undefined")
+    return crs if usable else None
