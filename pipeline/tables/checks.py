@@ -1,0 +1,125 @@
+"""What the values of a table must satisfy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.tables.grid import Findings, Grid, Unusable, about_rows, quoted
+from pipeline.tables.headers import Claim
+from pipeline.tables.kinds import Kind
+from pipeline.tables.table import Table
+
+_SPREADSHEET_ERRORS = frozenset(("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"))
+
+
+def check_table(table: Table, grid: Grid, kind: Kind, claims: Sequence[Claim], findings: Findings) -> None:
+    for claim in claims:
+        _check_cells(grid, claim, findings)
+        if claim.column.numeric and claim.name not in ("lon", "lat"):
+            _check_range(grid, claim, table.numbers(claim.name), findings)
+    for column in kind.columns:
+        positions = [claim.position for claim in claims if claim.column is column]
+        if column.required and positions:
+            blank = (grid.cells[:, positions] == "").all(axis=1)
+            if column.numeric and len(positions) > 1:
+                blank |= _without_value(grid, positions, table, claims)
+            _report(grid, blank, f"{column.name} is blank. Fill it in, or delete the row.", findings)
+    if kind.unique and all(table.has(name) for name in kind.unique):
+        _check_unique(table, grid, kind.unique, findings)
+    for lesser, greater in kind.ordered:
+        _check_order(table, grid, claims, lesser, greater, findings)
+    if grid.places is None and table.has("lon") and table.has("lat"):
+        _check_places(table, grid, claims, findings)
+
+
+def _without_value(
+    grid: Grid, positions: Sequence[int], table: Table, claims: Sequence[Claim]
+) -> NDArray[np.bool_]:
+    names = [claim.name for claim in claims if claim.position in positions]
+    return table.frame[names].isna().all(axis=1).to_numpy()
+
+
+def _report(grid: Grid, faulty: NDArray[np.bool_], message: str, findings: Findings) -> None:
+    if faulty.any():
+        findings.problems.append(about_rows(grid, np.flatnonzero(faulty), message))
+
+
+def _check_cells(grid: Grid, claim: Claim, findings: Findings) -> None:
+    cells = grid.cells[:, claim.position].tolist()
+    faults: dict[str, list[int]] = {}
+    if grid.separator is None and claim.column.content != "text":
+        for row, cell in enumerate(cells):
+            if isinstance(cell, Unusable):
+                faults.setdefault(cell.fault, []).append(row)
+    if claim.column.content == "label" and not _SPREADSHEET_ERRORS.isdisjoint(cells):
+        rows = [row for row, cell in enumerate(cells) if cell in _SPREADSHEET_ERRORS]
+        faults["is a spreadsheet's error value. Correct the formula."] = rows
+    for fault, rows in faults.items():
+        findings.problems.append(about_rows(grid, rows, f"{claim.name} {quoted(cells[rows[0]])} {fault}"))
+
+
+def _check_range(grid: Grid, claim: Claim, values: NDArray[np.float64], findings: Findings) -> None:
+    faults = {"is negative. Write 0 or more.": values < 0}
+    if claim.column.content == "probability":
+        faults[f"is not below 1, or 100%. {claim.column.remedy}"] = values >= 1
+    for fault, faulty in faults.items():
+        cell = grid.cells[faulty.argmax(), claim.position]
+        _report(grid, faulty, f"{claim.name} {quoted(cell)} {fault}", findings)
+
+
+def _check_unique(table: Table, grid: Grid, names: Sequence[str], findings: Findings) -> None:
+    keys = table.frame[list(names)]
+    repeated = keys.duplicated().to_numpy()
+    if repeated.any():
+        repeated = repeated & (keys != "").all(axis=1).to_numpy()
+        key = keys.iloc[repeated.argmax()]
+        first = grid.row_numbers[(keys == key).all(axis=1).to_numpy().argmax()]
+        subject = " with ".join(f"{name} {quoted(key[name])}" for name in names)
+        message = f"{subject} is a duplicate of {grid.row_word} {first}. Change or delete one of the two."
+        _report(grid, repeated, message, findings)
+
+
+def _check_order(
+    table: Table, grid: Grid, claims: Sequence[Claim], lesser: str, greater: str, findings: Findings
+) -> None:
+    qualifiers = {claim.qualifier or "" for claim in claims if claim.column.name in (lesser, greater)}
+    reported = np.zeros(len(table), dtype=bool)
+    for qualifier in sorted(qualifiers):
+        low, high = table.numbers(lesser, qualifier), table.numbers(greater, qualifier)
+        faulty = (low > high) & (high >= 0) & ~reported
+        reported |= faulty
+        row = faulty.argmax()
+        scope = f" for {qualifier}" if qualifier else ""
+        message = f"{lesser} {low[row]:.12g} is above {greater} {high[row]:.12g}{scope}. Correct one of them."
+        _report(grid, faulty, message, findings)
+
+
+def _check_places(table: Table, grid: Grid, claims: Sequence[Claim], findings: Findings) -> None:
+    blank = {
+        claim.name: grid.cells[:, claim.position] == "" for claim in claims if claim.name in ("lon", "lat")
+    }
+    lon, lat = table.lon, table.lat
+    for absent, given, values in (("lon", "lat", lat), ("lat", "lon", lon)):
+        if not findings.problems:
+            blank[absent] = np.isnan(table.numbers(absent))
+        message = f"{given} is given but {absent} is blank. Give both or neither."
+        _report(grid, blank[absent] & ~np.isnan(values), message, findings)
+
+    outside = (np.abs(lon) > 180) | (np.abs(lat) > 90)
+    swapped = outside & (np.abs(lon) <= 90) & (np.abs(lat) <= 180)
+    eastward = outside & (lon > 180) & (lon <= 360) & (np.abs(lat) <= 90)
+    for faulty, cause in (
+        (swapped, "The two look swapped: lat runs from -90 to 90. Swap the headers."),
+        (eastward, "lon runs from -180 to 180. Subtract 360 from it."),
+        (
+            outside & ~swapped & ~eastward,
+            "The numbers look projected, or have lost their decimal mark. Give degrees (WGS 84), or use a "
+            "GeoPackage layer, which may have any CRS.",
+        ),
+    ):
+        row = faulty.argmax()
+        _report(grid, faulty, f"lon {lon[row]:.12g}, lat {lat[row]:.12g} is out of range. {cause}", findings)
+    if len(at_zero := np.flatnonzero((lon == 0) & (lat == 0))):
+        message = "lon and lat are both 0, which often stands for an unknown place. Check them."
+        findings.warnings.append(about_rows(grid, at_zero, message))

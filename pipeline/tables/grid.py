@@ -1,0 +1,113 @@
+"""The cells of a table as its file gives them, before they have a meaning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.errors import InputError
+
+MAX_ROWS = 5_000_000
+MAX_CELLS = 25_000_000
+MAX_COLUMNS = 2_000
+HEADER_SEARCH_ROWS = 100
+
+Cells = NDArray[np.object_]
+
+
+class Number(str):
+    """The text of a cell that its file stores as a number, so that its point is surely a decimal point."""
+
+
+class Percentage(Number):
+    """A number that its spreadsheet shows as a percentage. The text is the share, such as 0.05."""
+
+
+class Unusable(str):
+    """The text of a cell whose value cannot be known. `fault` says why, with the remedy."""
+
+    fault: str
+
+
+class Uncomputed(Unusable):
+    fault = "is a formula with no saved result. Open the workbook in a spreadsheet program and save it."
+
+
+class Merged(Unusable):
+    fault = "is a merged cell. Unmerge it, and give each cell its own value."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """A header and the stripped text under it. A blank cell is the empty string."""
+
+    label: str
+    header: tuple[str, ...]
+    cells: Cells
+    row_numbers: NDArray[np.int64]
+    row_word: str = "row"
+    # None where the file is not delimited text, and so may hold typed cells.
+    separator: str | None = None
+    # A layer's longitude and latitude for each row.
+    places: NDArray[np.float64] | None = None
+
+    def where(self, index: int) -> str:
+        return f"{self.label}, {self.row_word} {self.row_numbers[index]}"
+
+    def select(self, keep: NDArray[np.bool_]) -> Self:
+        if keep.all():
+            return self
+        places = None if self.places is None else self.places[keep]
+        return replace(self, cells=self.cells[keep], row_numbers=self.row_numbers[keep], places=places)
+
+
+@dataclass
+class Findings:
+    """Everything found in one table, so that the user sees it all at once."""
+
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def about_rows(grid: Grid, indices: Sequence[int] | NDArray[np.intp], message: str) -> str:
+    """A message about the first of these rows, with the others folded into a list."""
+    others = [str(grid.row_numbers[index]) for index in indices[1:6]]
+    if len(indices) > 6:
+        others[-1] += f" and {len(indices) - 6:,} more"
+    plural = "s" if len(others) > 1 else ""
+    likewise = f" Likewise {grid.row_word}{plural} {', '.join(others)}." if others else ""
+    return f"{grid.where(indices[0])}: {message}{likewise}"
+
+
+def quoted(text: str) -> str:
+    """Users' text for a message: short, and with control characters made visible."""
+    return repr(str(text) if len(text) <= 60 else text[:57] + "...")
+
+
+def number_cell(value: float) -> Number:
+    """A stored number, with no ".0" after a whole one, since it may be an id."""
+    whole = isinstance(value, int) or (value.is_integer() and abs(value) < 1e16)
+    return Number(int(value) if whole else repr(float(value)))
+
+
+def require_size(label: str, rows: int, columns: int) -> None:
+    for count, limit, things in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{label} has {count:,} {things}, and the limit is {limit:,}. "
+                "Remove the rows and columns that the study does not need."
+            )
+
+
+def note_skipped_title(label: str, rows: Sequence[Sequence[str]], findings: Findings) -> None:
+    """Warn where what stands above the header has too many cells for a title."""
+    if any(sum(bool(cell.strip()) for cell in row) > 2 for row in rows):
+        findings.warnings.append(
+            f"{label}: the rows above the header were left out. Move any data among them below it."
+        )
