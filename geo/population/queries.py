@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from geo.errors import MapDataError
 from geo.population.discs import mean_within
 from geo.population.earth import METRES_PER_DEGREE, metres_per_degree
 from geo.population.source import RASTER_DRIVERS, PopulationSource, driver_of
-from geo.population.tiles import Grid, Surface, tiles_of
+from geo.population.tiles import Box, Grid, Surface, tiles_of
 
 MAX_RADIUS_M = 100_000
 MAX_LATITUDE = 88
@@ -67,6 +67,7 @@ def density_near(
     radii, index = np.unique(_checked_radii(radii_m), return_inverse=True)
     per_km2, covered = np.zeros((len(index), len(lon))), np.zeros(len(lon), np.bool_)
     with closing(_opened(source)) as surface:
+        surface.focus(_surroundings(lon, lat, radii[-1]))
         sharing: dict[float, list[int]] = defaultdict(list)
         for number, radius in enumerate(radii):
             sharing[surface.cell_m(radius / CELLS_PER_RADIUS)].append(number)
@@ -91,6 +92,7 @@ def people_within(
     radii = _checked_radii(radii_m)
     people, covered = np.zeros((len(radii), len(lon))), np.zeros(len(lon), np.bool_)
     with closing(_opened(source)) as surface:
+        surface.focus(_surroundings(lon, lat, radii.max()))
         # Neighbours come in turn, while their part of the file is still in memory.
         for _, members in tiles_of(lon, lat, TILE_DEGREES):
             for point in members:
@@ -130,6 +132,7 @@ def density_image(
         )
         # A pixel shows the mean over a circle of its own area, so that no village falls between pixels.
         radius = min(pixel_m / math.sqrt(math.pi), MAX_RADIUS_M)
+        surface.focus(_surroundings(lon, lat, 4 * radius))
         image = np.zeros(len(lon), np.float32)
         for tile, members in tiles_of(lon, lat, _tile_degrees(cell_m, IMAGE_TILE_DEGREES)):
             _, patches = surface.patches(tile, lon[members], lat[members], reach_m=radius, cell_m=cell_m)
@@ -157,6 +160,13 @@ def _opened(source: PopulationSource) -> Surface:
     from geo.population.polygons import PolygonSurface
 
     return PolygonSurface(source, drivers)
+
+
+def _surroundings(lon: Floats, lat: Floats, reach_m: float) -> Iterator[Box]:
+    """Boxes that hold all that can bear on the points. They are worked out only if they are read."""
+    for _, members in tiles_of(lon, lat, IMAGE_TILE_DEGREES):
+        x, y = lon[members], lat[members]
+        yield Box(x.min(), y.min(), x.max(), y.max()).grown(1.5 * reach_m + 1000)
 
 
 def _tile_degrees(cell_m: float, largest: float) -> float:

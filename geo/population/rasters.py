@@ -1,6 +1,6 @@
 """Rasters as a population surface. Cells are never resampled: circles are brought to each raster's own grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from geo.arrays import Bools, Floats
 from geo.errors import MapDataError
 from geo.population.earth import Projection, circle, geocentric, metres_per_degree
 from geo.population.raster_file import MAX_WINDOW_CELLS, RasterFile
-from geo.population.source import PopulationSource
+from geo.population.source import OVERLAP_WARNING, PopulationSource
 from geo.population.tiles import Box, Grid, Patch
 
 MAX_OPEN_FILES = 32
@@ -71,6 +71,9 @@ class RasterSurface:
                     projections[file.crs.srs] = Projection(path, file.crs)
                 self._files.append((file, projections[file.crs.srs]))
             self._stack = stack.pop_all()
+
+    def focus(self, boxes: Iterable[Box]) -> None:
+        """Windows are read as they are needed."""
 
     def cell_m(self, wanted_m: float) -> float:
         return min(
@@ -138,11 +141,7 @@ class RasterSurface:
                 other for other in readings[:index] if other.placement.file is not later.placement.file
             ]
             if earlier and _give_way(later, earlier):
-                text = (
-                    f"{later.placement.file.path}: overlaps a file listed before it, with other values. "
-                    "The first file with a value was used; list the better one first."
-                )
-                self._conflicts[text] = None
+                self._conflicts[f"{later.placement.file.path}: {OVERLAP_WARNING}"] = None
         return readings
 
     def _placements(self, box: Box) -> Iterator[Placement]:

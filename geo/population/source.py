@@ -13,6 +13,10 @@ RASTER_DRIVERS = ("GTiff", "AAIGrid")
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 PICTURE_REMEDY = "Use the data file behind the picture, which holds numbers of people."
 DAMAGE_REMEDY = "It may be cut short or damaged: download or export it again."
+OVERLAP_WARNING = (
+    "overlaps a file listed before it, with other values. "
+    "The first file with a value was used; list the better one first."
+)
 # No place on Earth holds this many people in one cell or polygon.
 FILL_FROM = 2e9
 # Several times the densest district known, yet reachable by a tower in a very small cell.

@@ -3,7 +3,7 @@
 Tiles are fixed on the globe, so that the value at a point does not depend on the other points asked for.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -58,6 +58,9 @@ class Patch:
 
 class Surface(Protocol):
     """An open population source."""
+
+    def focus(self, boxes: Iterable[Box]) -> None:
+        """Get ready for questions within these boxes. It comes before `patches` and `people`."""
 
     def cell_m(self, wanted_m: float) -> float:
         """The size of the finest cells in the patches that come of asking for cells of `wanted_m`."""
