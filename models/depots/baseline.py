@@ -1,0 +1,151 @@
+"""Two simpler ways to choose depots, scored by the full model: the LA and RLA* of Fan et al. (2019)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models import highs
+from models.arrays import Bools, Floats, Ints
+from models.depots.checks import figure, names, precheck
+from models.depots.evaluator import BUDGET_TOLERANCE, evaluate
+from models.depots.goal import Goal, Measure, amount_unit, least_cost, least_risk
+from models.depots.greedy import with_contingencies
+from models.depots.polish import break_ties
+from models.depots.problem import NO_SUPPLIER, DepotProblem, DepotScore
+from models.depots.relaxation import flow_model
+from models.depots.search import Search, single_layout
+from models.depots.solver import in_risk_units
+from models.linear import Builder, Program
+from models.solving import ROUNDING, Deadline, SolveOptions, relative_gap
+
+TIE_NODES = 200
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """`note` says why there is no layout or score, or what is amiss with them. It is empty otherwise."""
+
+    rented: Bools | None
+    score: DepotScore | None
+    note: str = ""
+
+
+def baselines(problem: DepotProblem, options: SolveOptions, *, budget: float) -> dict[str, Baseline]:
+    """Both baselines under the given budget. They share one time limit of `options.time_limit_s`."""
+    deadline = Deadline.after(options.time_limit_s)
+    precheck(problem)
+    return {
+        "la": _la(problem, budget, deadline.share(0.5), options.gap),
+        "rla_star": _rla_star(problem, budget, deadline, options.gap),
+    }
+
+
+def _la(problem: DepotProblem, budget: float, deadline: Deadline, gap: float) -> Baseline:
+    scaled, _ = in_risk_units(problem)
+    site, customer = np.nonzero(problem.usable)
+    sites = len(problem.site_ids)
+    programs = [_la_program(scaled, goal) for goal in (least_risk(scaled, budget=budget), least_cost(scaled))]
+    result = _least_risk_then_cost(programs[0], programs[1].cost, deadline.share(0.6), gap)
+    if result.values is None:
+        return _without_layout(result, "the LA model has no plan within the budget")
+    chosen = result.values[sites:] > 0.5
+    normal = np.full(len(problem.demand), NO_SUPPLIER)
+    normal[customer[chosen]] = site[chosen]
+    rented = problem.required | np.isin(np.arange(sites), normal)
+    return _scored(problem, rented, normal, budget, deadline, gap, proven=result.status == "optimal")
+
+
+def _la_program(problem: DepotProblem, goal: Goal) -> Program:
+    """Model (17). The columns are the rentals, then the usable pairs; (16) is part of `stock_limit`."""
+    site, customer = np.nonzero(problem.usable)
+    demand, unit, builder = problem.demand, amount_unit(problem), Builder()
+    rent = builder.columns(
+        len(problem.site_ids), lower=problem.required, upper=~problem.excluded, integer=True
+    )
+    supplies = builder.columns(len(site), upper=1, integer=True)
+    builder.add(builder.rows(len(demand), lower=demand > 0, upper=1)[customer], supplies)
+    held = builder.rows(len(rent), upper=0)
+    builder.add(held[site], supplies, demand[customer] / unit)
+    builder.add(held, rent, -problem.stock_limit / unit)
+    linked = builder.rows(len(site), upper=0)
+    builder.add(linked, supplies)
+    builder.add(linked, rent[site], -1)
+
+    def charges(measure: Measure) -> Floats:
+        return np.append(
+            measure.rent, (measure.stock[site] + measure.ship[site, customer]) * demand[customer]
+        )
+
+    builder.add(builder.rows(1, upper=goal.ceiling), np.arange(builder.column_count), charges(goal.limited))
+    return replace(builder.build(), cost=charges(goal.objective))
+
+
+def _rla_star(problem: DepotProblem, budget: float, deadline: Deadline, gap: float) -> Baseline:
+    scaled, _ = in_risk_units(problem)
+    if (alone := problem.usable.sum(axis=0) == 1).any():
+        note = f"RLA* needs two sites for every customer, and only one reaches {names(problem.customer_ids, alone)}"
+        return Baseline(None, None, note)
+    model = flow_model(scaled, least_risk(scaled, budget=budget), with_stock=False)
+    program = replace(model.program, integer=np.isin(np.arange(len(model.program.cost)), model.choices))
+    cost = flow_model(scaled, least_cost(scaled), with_stock=False).program.cost
+    result = _least_risk_then_cost(program, cost, deadline.share(0.6), gap)
+    if result.values is None:
+        return _without_layout(result, "the RLA* model has no plan within the budget")
+    rented = result.values[model.choices[:-1]] > 0.5
+    return _scored(problem, rented, None, budget, deadline, gap, proven=result.status == "optimal")
+
+
+def _least_risk_then_cost(program: Program, cost: Floats, deadline: Deadline, gap: float) -> highs.Result:
+    solver = highs.Solver(program)
+    safest = solver.solve(deadline.share(0.8), gap=gap)
+    if safest.values is None:
+        return safest
+    solver.add_rows(program.cost[None, :], upper=safest.objective * (1 + ROUNDING))
+    solver.set_costs(np.arange(len(cost)), cost)
+    cheapest = solver.solve(deadline, gap=gap, start=safest.values, node_limit=TIE_NODES)
+    return safest if cheapest.values is None else replace(safest, values=cheapest.values)
+
+
+def _without_layout(result: highs.Result, if_infeasible: str) -> Baseline:
+    return Baseline(
+        None, None, if_infeasible if result.status == "infeasible" else "no layout was found in time"
+    )
+
+
+def _scored(
+    problem: DepotProblem,
+    rented: Bools,
+    normal: Ints | None,
+    budget: float,
+    deadline: Deadline,
+    gap: float,
+    *,
+    proven: bool,
+) -> Baseline:
+    """Optimise all that the baseline left open: within the budget if that can be done, else without it."""
+    scaled, _ = in_risk_units(problem)
+    if problem.scenario_weights(rented)[0] < 0:
+        return Baseline(rented, None, "the failure probabilities of its depots add up to more than 1")
+    for limit in (budget, math.inf):
+        search = Search(
+            scaled, least_risk(scaled, budget=limit), nodes=[single_layout(rented)], normal=normal
+        )
+        if normal is not None:
+            search.offer(with_contingencies(scaled, search.goal.objective, rented, normal))
+        search.run(deadline.share(0.8), gap=gap)
+        if search.plan is not None:
+            break
+    else:
+        hopeless = search.bound == math.inf
+        note = (
+            "no plan for it meets the minimum demands in every failure" if hopeless else "not scored in time"
+        )
+        return Baseline(rented, None, note)
+    score = evaluate(problem, break_ties(search, deadline, gap=gap), budget=math.inf)
+    notes = []
+    if score.cost > budget * (1 + BUDGET_TOLERANCE):
+        notes.append(f"its cost of {figure(score.cost)} is over the budget of {figure(budget)}")
+    if not proven or relative_gap(search.objective, search.bound) > gap + 1e-6:
+        notes.append("the time limit ended its search")
+    return Baseline(rented, score, "; ".join(notes))

@@ -1,0 +1,215 @@
+"""Solve the depot model: the least cost, then the least risk within the budget, then the cheapest tie."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models import highs
+from models.depots.checks import MAX_DELIVERIES, figure, precheck
+from models.depots.diagnosis import explain_infeasibility
+from models.depots.evaluator import evaluate
+from models.depots.goal import least_cost, least_risk
+from models.depots.greedy import first_plan
+from models.depots.layout import Layout, Rigour, layout_program
+from models.depots.polish import break_ties, plan_weightless_failures
+from models.depots.problem import DepotPlan, DepotProblem, DepotScore
+from models.depots.rounding import best_amounts
+from models.depots.search import Search
+from models.errors import NoFeasiblePlanError, OutOfTimeError, ProblemError
+from models.scaling import drop_noise
+from models.solving import ROUNDING, Deadline, Solution, SolveOptions, certify, relative_gap
+
+COST_TIME_SHARE = 0.4
+RISK_TIME_SHARE = 0.95
+# The budget rests on the least cost, so that is pressed beyond the gap, with this much more effort.
+COST_GAP_SHARE = 0.1
+EXTRA_COST_STEPS = 20
+EXTRA_COST_NODES = 50
+
+
+@dataclass(frozen=True)
+class DepotResult:
+    """`min_cost` is the cost of the cheapest plan found, and no plan costs less than `min_cost_bound`."""
+
+    solution: Solution[DepotPlan, DepotScore]
+    min_cost: float
+    min_cost_bound: float
+    budget: float
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    plan: DepotPlan
+    risk_bound: float
+    min_cost: float
+    min_cost_bound: float
+    budget: float
+
+
+def solve(problem: DepotProblem, options: SolveOptions) -> DepotResult:
+    """Raises ProblemError, NoFeasiblePlanError, or OutOfTimeError if no plan was found in time."""
+    deadline = Deadline.after(options.time_limit_s)
+    precheck(problem)
+    scaled, unit = in_risk_units(problem)
+    told = (math.inf, -math.inf)
+
+    def report(risk: float, bound: float) -> None:
+        nonlocal told
+        latest = (min(told[0], risk * unit), max(told[1], bound * unit, 0.0))
+        if latest != told:
+            told = latest
+            options.report(*latest)
+
+    report(math.inf, 0.0)
+    method = _solve_reference if options.method == "reference" else _solve_fast
+    outcome = method(scaled, deadline, options.gap, report)
+    plan = plan_weightless_failures(scaled, outcome.plan, deadline)
+    score = evaluate(problem, plan, budget=outcome.budget)
+    solution = certify(plan, score, objective=score.risk, bound=outcome.risk_bound * unit, options=options)
+    options.report(solution.objective, solution.bound)
+    min_cost = min(outcome.min_cost, score.cost)
+    result = DepotResult(solution, min_cost, min(max(outcome.min_cost_bound, 0.0), min_cost), outcome.budget)
+    return _admit_unproven_cost(problem, result, options.gap)
+
+
+def in_risk_units(problem: DepotProblem) -> tuple[DepotProblem, float]:
+    """The problem with its largest risk as the unit, so that the search is the same at any scale."""
+    transport = np.where(problem.reachable, problem.transport_risk, 0.0)
+    unit = float(max(transport.max(), problem.unit_risk.max())) or 1.0
+    scaled = replace(
+        problem,
+        unit_risk=drop_noise(problem.unit_risk / unit),
+        transport_risk=np.where(problem.reachable, drop_noise(transport / unit), np.inf),
+    )
+    return scaled, unit
+
+
+def _budget(problem: DepotProblem, min_cost: float, min_cost_bound: float) -> float:
+    if problem.budget is None:
+        return min_cost * (1 + problem.budget_slack)
+    if problem.budget < min_cost_bound * (1 - 10 * ROUNDING):
+        raise _over_budget(problem.budget, min_cost, min_cost_bound)
+    return problem.budget
+
+
+def _solve_fast(problem: DepotProblem, deadline: Deadline, gap: float, report: highs.Report) -> _Outcome:
+    cheap = Search(problem, least_cost(problem))
+    cheap.offer(first_plan(problem, cheap.goal.objective))
+    cost_deadline = deadline.share(COST_TIME_SHARE)
+    if cheap.plan is None:
+        _find_any_plan(cheap, deadline, gap)
+    if cheap.plan is None:
+        raise _no_plan(problem, cheap.bound, deadline)
+    cheap.run(cost_deadline, gap=gap)
+    if problem.budget is None:
+        cheap.run(
+            cost_deadline, gap=gap * COST_GAP_SHARE, steps=EXTRA_COST_STEPS, node_limit=EXTRA_COST_NODES
+        )
+    budget = _budget(problem, cheap.objective, cheap.bound)
+
+    safe = Search(problem, least_risk(problem, budget=budget), report=report)
+    safe.offer(cheap.plan)
+    safe.run(deadline.share(RISK_TIME_SHARE), gap=gap)
+    if safe.plan is None:
+        safe.run(deadline, gap=gap)
+    if safe.plan is None:
+        if safe.bound == math.inf:
+            raise _over_budget(budget, cheap.objective, max(cheap.bound, budget))
+        raise _none_within_budget(budget, cheap.objective)
+    plan = break_ties(safe, deadline, gap=gap, cheap=cheap)
+    return _Outcome(plan, safe.bound, cheap.objective, cheap.bound, budget)
+
+
+def _find_any_plan(search: Search, deadline: Deadline, gap: float) -> None:
+    """Renting more never hurts supply, so one program with every site rented can refute all layouts."""
+    problem = search.problem
+    for _ in range(10 * len(problem.site_ids)):
+        if not search.run(deadline, gap=gap, steps=5) or search.plan is not None:
+            return
+    if (~problem.excluded).sum() * problem.usable.sum() <= MAX_DELIVERIES / 5:
+        layout = Layout.of(problem, ~problem.excluded)
+        model = layout_program(layout, search.goal, Rigour.ALL_SUPPLIERS)
+        result = highs.solve(replace(model.program, cost=0 * model.program.cost), deadline.share(0.5))
+        if result.status == "infeasible":
+            raise _no_plan(problem, math.inf, deadline)
+        if result.values is not None:
+            used = layout.used_by(layout.plan(model.amounts(result.values)))
+            search.offer(best_amounts(layout.only(used), search.goal, deadline))
+    while search.plan is None and search.run(deadline, gap=gap, steps=5):
+        pass
+
+
+def _solve_reference(problem: DepotProblem, deadline: Deadline, gap: float, report: highs.Report) -> _Outcome:
+    from models.depots.reference import Reference
+
+    model = Reference(problem)
+    cheapest, cost_bound = model.solve(least_cost(problem), deadline.share(0.5), gap=gap * COST_GAP_SHARE)
+    if cheapest is None and cost_bound < math.inf:
+        cheapest, cost_bound = model.solve(least_cost(problem), deadline, gap=gap)
+    if cheapest is None:
+        raise _no_plan(problem, cost_bound, deadline)
+    min_cost = evaluate(problem, cheapest, budget=math.inf).cost
+    budget = _budget(problem, min_cost, cost_bound)
+    goal = least_risk(problem, budget=budget)
+    plan, bound = model.solve(goal, deadline.share(RISK_TIME_SHARE), gap=gap, report=report)
+    if plan is None and min_cost > goal.ceiling:
+        raise (
+            _over_budget(budget, min_cost, budget)
+            if bound == math.inf
+            else _none_within_budget(budget, min_cost)
+        )
+    plan = plan or cheapest
+    score = evaluate(problem, plan, budget=budget)
+    tied, _ = model.solve(least_cost(problem, max_risk=score.risk), deadline.share(0.25), gap=gap)
+    if tied is not None:
+        other = evaluate(problem, tied, budget=math.inf)
+        if other.cost < score.cost and other.risk <= score.risk * (1 + 10 * ROUNDING):
+            plan = tied
+    return _Outcome(plan, bound, min_cost, cost_bound, budget)
+
+
+def _admit_unproven_cost(problem: DepotProblem, result: DepotResult, gap: float) -> DepotResult:
+    """A budget from too high a least cost keeps the risk bound valid, but the plan may be too dear."""
+    if relative_gap(result.min_cost, result.min_cost_bound) <= gap + 1e-6:
+        return result
+    solution = result.solution
+    warning = (
+        f"the least cost is not proven: it lies between {figure(result.min_cost_bound)} and "
+        f"{figure(result.min_cost)}"
+    )
+    certain = result.min_cost_bound * (1 + problem.budget_slack)
+    if problem.budget is None and relative_gap(solution.score.cost, certain) > gap + 1e-6:
+        warning += (
+            f", so the budget of {figure(result.budget)} may be too high; set budget or raise time_limit_s"
+        )
+        solution = replace(solution, status="feasible")
+    return replace(result, solution=replace(solution, warnings=(*solution.warnings, warning)))
+
+
+def _over_budget(budget: float, min_cost: float, min_cost_bound: float) -> NoFeasiblePlanError:
+    proven = (
+        "" if figure(min_cost_bound) == figure(min_cost) else f" (none costs under {figure(min_cost_bound)})"
+    )
+    return NoFeasiblePlanError(
+        f"the budget of {figure(budget)} is below the least cost: the cheapest plan found costs "
+        f"{figure(min_cost)}{proven}; raise budget, or use budget_slack instead"
+    )
+
+
+def _none_within_budget(budget: float, min_cost: float) -> OutOfTimeError:
+    return OutOfTimeError(
+        f"no plan within the budget of {figure(budget)} was found in time; the cheapest found costs "
+        f"{figure(min_cost)}: raise budget or time_limit_s"
+    )
+
+
+def _no_plan(problem: DepotProblem, bound: float, deadline: Deadline) -> Exception:
+    if bound == math.inf:
+        return NoFeasiblePlanError(explain_infeasibility(problem, deadline))
+    if deadline.passed:
+        return OutOfTimeError("no depot plan was found within the time limit: raise time_limit_s")
+    return ProblemError(
+        f"no plan was found among layouts within the limit of {MAX_DELIVERIES:,} for depots² × customers: "
+        "merge nearby customers or split the region"
+    )
