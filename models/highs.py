@@ -29,7 +29,19 @@ INLINE_ENTRIES = 20_000
 # An optimum below this, in scaled units, is too near the tolerances to trust.
 SMALLEST_OBJECTIVE = 0.1
 
-_DEFAULTS: Settings = {"output_flag": False, "threads": 1, "mip_abs_gap": 0.0, "small_matrix_value": 1e-12}
+_DEFAULTS: Settings = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_abs_gap": 0.0,
+    "presolve": "choose",
+    "solver": "choose",
+    "simplex_strategy": 1,  # dual
+}
+_REMEDIES: tuple[Settings, ...] = (
+    {"presolve": "off"},
+    {"presolve": "off", "simplex_strategy": 4},  # primal
+    {"presolve": "off", "solver": "ipm"},
+)
 _Model = highspy.HighsModelStatus
 _STATUSES: dict[Any, Status] = {
     _Model.kOptimal: "optimal",
@@ -211,22 +223,24 @@ class Solver:
     def _confirmed(
         self, deadline: Deadline, start: Floats | None, target: float, report: Report | None
     ) -> Result:
-        """Run HiGHS, and again from scratch without presolve if it finds no solution or loses its way."""
+        """Run HiGHS, and again from scratch if it loses its way or its presolve finds no solution."""
+        from_basis = not self._integer.any() and self._highs().getBasis().valid
+        presolved = self._settings["presolve"] != "off" and not from_basis
         result = self._run(deadline, start, target, report)
-        if result is not None and result.status in ("optimal", "stopped", "cutoff"):
+        if result is not None and not (presolved and result.status in ("infeasible", "unbounded")):
             return result
-        self._highs().clearSolver()
-        self._set("presolve", "off")
-        result = self._run(deadline, start, target, report)
-        if result is None:
+        for remedy in _REMEDIES:
             self._highs().clearSolver()
-            self._set("simplex_strategy", 4)  # primal
-            result = self._run(deadline, start, target, report)
-            self._set("simplex_strategy", self._settings.get("simplex_strategy", 1))
-        self._set("presolve", self._settings.get("presolve", "choose"))
-        if result is None:
-            raise InvalidPlanError("HiGHS could neither solve a program nor prove it infeasible")
-        return result
+            for name, value in remedy.items():
+                self._set(name, value)
+            try:
+                result = self._run(deadline, start, target, report)
+            finally:
+                for name in remedy:
+                    self._set(name, self._settings[name])
+            if result is not None:
+                return result
+        raise InvalidPlanError("HiGHS could neither solve a program nor prove it infeasible")
 
     def _run(
         self, deadline: Deadline, start: Floats | None, target: float, report: Report | None

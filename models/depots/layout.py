@@ -101,7 +101,8 @@ def layout_program(layout: Layout, goal: Goal, rigour: Rigour) -> LayoutProgram:
 
     builder = Builder()
     integer = np.where(normal, rigour >= Rigour.NORMAL_SUPPLIERS, whole)
-    arcs = builder.columns(len(units), integer=integer)
+    # The upper bounds never bind, but HiGHS needs them to prove infeasibility.
+    arcs = builder.columns(len(units), upper=2 * demand[layout.customer] / units, integer=integer)
     stock = builder.columns(depots, upper=problem.stock_limit[layout.rented] / unit, integer=whole)
     least = np.vstack([demand, np.tile(problem.least_supply, (depots, 1))])
     received = builder.rows(least.shape, lower=least / unit, upper=demand / unit)

@@ -40,13 +40,14 @@ def flow_model(problem: DepotProblem, goal: Goal, *, with_stock: bool = True) ->
     # The scenario weights add up to `base + slope × down`, where `down` is the chance of any failure.
     base, slope = (1.0, 0.0) if exact else (max(0.0, 1 - failure.sum()), 1.0)
 
+    # Every column has an upper bound, if only a loose one: HiGHS needs them to prove infeasibility.
     builder = Builder()
     rent = builder.columns(sites, lower=problem.required, upper=~problem.excluded)
     count = builder.columns(1, lower=fewest_depots(problem), upper=sites)
     down = builder.columns(1, upper=1 + ROUNDING)
-    flow = builder.columns(len(site))
-    short = builder.columns(len(demand))
-    stock = builder.columns(sites, upper=math.inf if with_stock else 0.0)
+    flow = builder.columns(len(site), upper=2)
+    short = builder.columns(len(demand), upper=2)
+    stock = builder.columns(sites, upper=problem.stock_limit / unit * with_stock)
     for total, factors in ((count, 1.0), (down, failure)):
         row = builder.rows(1, lower=0, upper=0)
         builder.add(row, rent, factors)
@@ -65,7 +66,7 @@ def flow_model(problem: DepotProblem, goal: Goal, *, with_stock: bool = True) ->
         working, working_share = rent, 1 - failure
     else:
         both = _both_rented(builder, rent)
-        working, working_share = builder.columns(sites), np.ones(sites)
+        working, working_share = builder.columns(sites, upper=2), np.ones(sites)
         row = builder.rows(sites, upper=0)
         builder.add(row, working)
         builder.add(row, rent, -base)
@@ -120,7 +121,7 @@ def _require_suppliers(builder: Builder, problem: DepotProblem, rent: Ints, *, s
 
 def _both_rented(builder: Builder, rent: Ints) -> Ints:
     """Columns [site, other] that are 0 unless both are rented."""
-    both = builder.columns((len(rent), len(rent)))
+    both = builder.columns((len(rent), len(rent)), upper=1)
     for either in (rent[:, None], rent[None, :]):
         row = builder.rows(both.shape, upper=0)
         builder.add(row, both)
@@ -131,7 +132,7 @@ def _both_rented(builder: Builder, rent: Ints) -> Ints:
 def _stock_if_rented(builder: Builder, problem: DepotProblem, rent: Ints, stock: Ints, both: Ints) -> Ints:
     """Columns [site, other] equal to the site's stock if the other is rented, and else 0."""
     unit = amount_unit(problem)
-    product = builder.columns(both.shape)
+    product = builder.columns(both.shape, upper=problem.stock_limit[:, None] / unit)
     row = builder.rows(both.shape, lower=np.where(np.eye(len(rent)), 0, -math.inf), upper=0)
     builder.add(row, product)
     builder.add(row, stock[:, None], -1)
