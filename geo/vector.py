@@ -109,7 +109,7 @@ def _head(path: Path, size: int) -> bytes:
 def _read_geopackage(path: Path, layer: str | None, label: str) -> GeoDataFrame:
     # GDAL picks a driver by content, and some drivers follow links, so the content is checked first.
     head = _head(path, 100)
-    if not head.startswith(b"SQLite format 3\0"):
+    if not head.startswith(b"SQLite format 3\0") or head[68:70] != b"GP":
         raise MapDataError(f"{label} is empty or not a GeoPackage. {_COPY_AGAIN}")
     (page_size,), (pages,) = struct.unpack_from(">H", head, 16), struct.unpack_from(">I", head, 28)
     if path.stat().st_size < pages * page_size and len(companion_files(path)) == 1:

@@ -18,6 +18,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_BINARY_MARKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"SQLite format")
 # Which of every four bytes are zero where the text is mostly ASCII.
 _ZERO_PATTERNS = {"0111": "utf-32-le", "1110": "utf-32-be", "0101": "utf-16-le", "1010": "utf-16-be"}
 _LATIN_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
@@ -37,6 +38,11 @@ def read_text(path: Path | str, *, encoding: str | None = None) -> Decoded:
     """Decode a file. `encoding` is for files that are not evidently Unicode."""
     path = Path(path)
     data = read_bytes(path)
+    if data.startswith(_BINARY_MARKS):
+        raise InputError(
+            f"{path.name} is not a text file, but a workbook, archive or database. Give it the extension "
+            "of its real format, or save it as plain text."
+        )
     warnings = []
     if encoding is not None:
         _require_known(encoding, path)
@@ -46,12 +52,16 @@ def read_text(path: Path | str, *, encoding: str | None = None) -> Decoded:
         chosen = "utf-8"
         if encoding is not None and data.decode(encoding, "replace") != data.decode():
             warnings.append(f"{path.name} is valid UTF-8, so it was read as that and not as {encoding}.")
-    chosen = chosen or encoding
-    text = _decode(data, chosen or (guess := _guess_code_page(data)), path)
+    guess = None if chosen or encoding else _guess_code_page(data)
+    text = _decode(data, chosen or encoding or str(guess), path)
     text = re.sub(r"\r\r\n|\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
     if "\0" in text:
-        raise InputError(f"{path.name} is not a text file. Save it as plain text in UTF-8.")
-    if chosen is None:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{path.name} is not a text file: line {line} has a NUL character. Save it as plain text in "
+            "UTF-8, or give it the extension of its real format."
+        )
+    if guess:
         example = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)
         warnings.append(
             f"{path.name} is not UTF-8, so it was read as {guess}, a guess that gives "
@@ -95,8 +105,9 @@ def _marked_encoding(data: bytes) -> str | None:
     lanes = [data[start:4096:4] for start in range(4)]
     shares = [lane.count(0) / max(len(lane), 1) for lane in lanes]
     for threshold in (0.9, 0.3):
-        if encoding := _ZERO_PATTERNS.get("".join(str(int(share > threshold)) for share in shares)):
-            return encoding
+        pattern = "".join(str(int(share > threshold)) for share in shares)
+        if pattern in _ZERO_PATTERNS:
+            return _ZERO_PATTERNS[pattern]
     return None
 
 
@@ -133,6 +144,14 @@ def _guess_code_page(data: bytes) -> str:
     in_long_runs = sum(map(len, re.findall(rb"[\x80-\xff]{4,}|(?:[\x81-\x9f][\x40-\xfc]){3,}", sample)))
     if 4 * in_long_runs <= len(re.findall(rb"[\x80-\xff]", sample)):
         return best
+
+    # Chinese and Korean share their bytes, but Korean keeps to a narrower range of them.
+    pairs = re.findall(rb"[\x80-\xff].?", sample)
+    if all(re.fullmatch(rb"[\xa1-\xf7][\xa1-\xfe]", pair) for pair in pairs):
+        if all(pair[0] <= 0xC8 for pair in pairs) and len(set(pairs)) >= 6:
+            return "cp949"
+        if sum(pair[0] <= 0xD7 for pair in pairs) >= 0.8 * len(pairs):
+            return "gb18030"
 
     from charset_normalizer import from_bytes
 

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from geo.arrays import Floats
 from pipeline.tables.grid import Findings, Grid, Unusable, about_rows, quoted
 from pipeline.tables.headers import Claim
 from pipeline.tables.numbers import AMBIGUOUS, OTHER_MARK, Reading, hundredth, parse_angle, parse_number
 
-_NO_VALUE = frozenset(("na", "n/a", "n.a.", "null", "none", "\\n", "<na>"))
+NO_VALUE = frozenset(("na", "n/a", "n.a.", "null", "none", "\\n", "<na>"))
 _HEMISPHERES = {"lon": "EW", "lat": "NS"}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -22,14 +22,14 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 class _Scan:
     """A column's values, the decimal marks it proves, and by mark the rows that could be thousands."""
 
-    values: NDArray[np.float64]
+    values: Floats
     shows: set[str] = field(default_factory=set)
     doubts: dict[str, list[int]] = field(default_factory=dict)
 
 
 def read_amounts(
     grid: Grid, claims: Sequence[Claim], decimal: str | None, findings: Findings
-) -> dict[str, NDArray[np.float64]]:
+) -> dict[str, Floats]:
     """The numeric columns by name, with NaN for a cell that is blank or reported as a problem."""
     scans = [
         (claim, _scan_plain(grid, claim) or _scan_cells(grid, claim, findings))
@@ -79,7 +79,7 @@ def _scan_cells(grid: Grid, claim: Claim, findings: Findings) -> _Scan:
     for row, cell in enumerate(cells):
         if not cell or isinstance(cell, Unusable):
             continue
-        if cell.lower() in _NO_VALUE:
+        if cell.lower() in NO_VALUE:
             without_value.append(row)
             continue
         reading = parse_angle(cell, hemispheres) if hemispheres else parse_number(cell)
@@ -100,11 +100,8 @@ def _scan_cells(grid: Grid, claim: Claim, findings: Findings) -> _Scan:
     for fault, rows in faults.items():
         findings.problems.append(about_rows(grid, rows, f"{claim.name} {quoted(cells[rows[0]])} {fault}"))
     if without_value:
-        subject = f"{claim.name} {quoted(cells[without_value[0]])}"
-        if claim.column.required and claim.qualifier is None:
-            findings.problems.append(about_rows(grid, without_value, f"{subject} is no value. Fill it in."))
-        else:
-            findings.warnings.append(about_rows(grid, without_value, f"{subject} is read as a blank."))
+        message = f"{claim.name} {quoted(cells[without_value[0]])} is read as a blank."
+        findings.warnings.append(about_rows(grid, without_value, message))
     return scan
 
 

@@ -1,10 +1,12 @@
 """What the values of a table must satisfy."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from geo.arrays import Bools, Floats
+from pipeline.tables.amounts import NO_VALUE
 from pipeline.tables.grid import Findings, Grid, Unusable, about_rows, quoted
 from pipeline.tables.headers import Claim
 from pipeline.tables.kinds import Kind
@@ -19,12 +21,12 @@ def check_table(table: Table, grid: Grid, kind: Kind, claims: Sequence[Claim], f
         if claim.column.numeric and claim.name not in ("lon", "lat"):
             _check_range(grid, claim, table.numbers(claim.name), findings)
     for column in kind.columns:
-        positions = [claim.position for claim in claims if claim.column is column]
-        if column.required and positions:
-            blank = (grid.cells[:, positions] == "").all(axis=1)
-            if column.numeric and len(positions) > 1:
-                blank |= _without_value(grid, positions, table, claims)
+        given = [claim for claim in claims if claim.column is column]
+        if column.required and given:
+            blank = np.all([_blank(table, grid, claim) for claim in given], axis=0)
             _report(grid, blank, f"{column.name} is blank. Fill it in, or delete the row.", findings)
+    if kind.one_namespace and all(table.has(name) for name in kind.one_namespace):
+        _note_similar_labels(table, grid, kind.one_namespace, findings)
     if kind.unique and all(table.has(name) for name in kind.unique):
         _check_unique(table, grid, kind.unique, findings)
     for lesser, greater in kind.ordered:
@@ -33,14 +35,17 @@ def check_table(table: Table, grid: Grid, kind: Kind, claims: Sequence[Claim], f
         _check_places(table, grid, claims, findings)
 
 
-def _without_value(
-    grid: Grid, positions: Sequence[int], table: Table, claims: Sequence[Claim]
-) -> NDArray[np.bool_]:
-    names = [claim.name for claim in claims if claim.position in positions]
-    return table.frame[names].isna().all(axis=1).to_numpy()
+def _blank(table: Table, grid: Grid, claim: Claim) -> Bools:
+    """The rows with no value, apart from those whose cell is already reported as unreadable."""
+    cells = grid.cells[:, claim.position]
+    blank = cells == ""
+    if claim.column.numeric:
+        unread = np.flatnonzero(np.isnan(table.numbers(claim.name)) & ~blank)
+        blank[unread] = [cell.lower() in NO_VALUE for cell in cells[unread]]
+    return blank
 
 
-def _report(grid: Grid, faulty: NDArray[np.bool_], message: str, findings: Findings) -> None:
+def _report(grid: Grid, faulty: Bools, message: str, findings: Findings) -> None:
     if faulty.any():
         findings.problems.append(about_rows(grid, np.flatnonzero(faulty), message))
 
@@ -59,7 +64,7 @@ def _check_cells(grid: Grid, claim: Claim, findings: Findings) -> None:
         findings.problems.append(about_rows(grid, rows, f"{claim.name} {quoted(cells[rows[0]])} {fault}"))
 
 
-def _check_range(grid: Grid, claim: Claim, values: NDArray[np.float64], findings: Findings) -> None:
+def _check_range(grid: Grid, claim: Claim, values: Floats, findings: Findings) -> None:
     faults = {"is negative. Write 0 or more.": values < 0}
     if claim.column.content == "probability":
         faults[f"is not below 1, or 100%. {claim.column.remedy}"] = values >= 1
@@ -80,6 +85,21 @@ def _check_unique(table: Table, grid: Grid, names: Sequence[str], findings: Find
         _report(grid, repeated, message, findings)
 
 
+def _note_similar_labels(table: Table, grid: Grid, names: Sequence[str], findings: Findings) -> None:
+    """Two spellings of one node would cut a network in two, with nothing else to show it."""
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(label for name in names for label in table.frame[name].tolist()):
+        number = re.fullmatch(r"0*(\d+)(?:\.0+)?", label)
+        first = spellings.setdefault(number[1] if number else label.casefold().replace(" ", ""), label)
+        if first != label:
+            row = (table.frame[list(names)] == label).any(axis=1).to_numpy().argmax()
+            findings.warnings.append(
+                f"{grid.where(row)}: {quoted(label)} and {quoted(first)} are read as different. If they are "
+                "the same, spell them alike, and look for others like them."
+            )
+            return
+
+
 def _check_order(
     table: Table, grid: Grid, claims: Sequence[Claim], lesser: str, greater: str, findings: Findings
 ) -> None:
@@ -96,15 +116,11 @@ def _check_order(
 
 
 def _check_places(table: Table, grid: Grid, claims: Sequence[Claim], findings: Findings) -> None:
-    blank = {
-        claim.name: grid.cells[:, claim.position] == "" for claim in claims if claim.name in ("lon", "lat")
-    }
+    blank = {claim.name: _blank(table, grid, claim) for claim in claims if claim.name in ("lon", "lat")}
     lon, lat = table.lon, table.lat
-    for absent, given, values in (("lon", "lat", lat), ("lat", "lon", lon)):
-        if not findings.problems:
-            blank[absent] = np.isnan(table.numbers(absent))
+    for absent, given in (("lon", "lat"), ("lat", "lon")):
         message = f"{given} is given but {absent} is blank. Give both or neither."
-        _report(grid, blank[absent] & ~np.isnan(values), message, findings)
+        _report(grid, blank[absent] & ~blank[given], message, findings)
 
     outside = (np.abs(lon) > 180) | (np.abs(lat) > 90)
     swapped = outside & (np.abs(lon) <= 90) & (np.abs(lat) <= 180)

@@ -47,8 +47,7 @@ def read_delimited(path: Path, kind: Kind, encoding: str | None, findings: Findi
     note_skipped_title(label, [row for row in above if row and not row[0].startswith("#")], findings)
     require_size(label, line_count - 1, len(header))
     grid, lengths = _read_rows(text, separator, len(above), label, findings)
-    _report_ragged(grid, lengths, findings)
-    return grid
+    return _without_ragged(grid, lengths, findings)
 
 
 def _records(text: str, separator: str) -> Iterator[list[str]]:
@@ -122,19 +121,21 @@ def _ends_in_quotes(tail: str, separator: str) -> bool:
     return last != ["end"]
 
 
-def _report_ragged(grid: Grid, lengths: dict[int, int], findings: Findings) -> None:
+def _without_ragged(grid: Grid, lengths: dict[int, int], findings: Findings) -> Grid:
+    """Report rows of the wrong length, and drop those whose cells must be in the wrong columns."""
     width = len(grid.header)
     named = max((position + 1 for position, text in enumerate(grid.header) if text), default=0)
     remedy = f"Put quotation marks around any cell that contains {grid.separator!r}."
-    overflowing = [
-        row for row, length in lengths.items() if length < 0 and not grid.cells[row, 0].startswith("# ")
-    ]
+    comments = [row for row in lengths if grid.cells[row, 0].startswith("# ")]
+    if comments:
+        findings.warnings.append(about_rows(grid, comments, "the row is taken for a note, and left out."))
+    lengths = {row: lengths[row] for row in sorted(lengths.keys() - comments)}
+    overflowing = [row for row, length in lengths.items() if length < 0]
     if overflowing:
         message = f"there are {-lengths[overflowing[0]]} cells, but the header has {width}. {remedy}"
-        # The cells of such rows are in the wrong columns, so nothing more can be said of them.
         findings.problems.append(about_rows(grid, overflowing, message))
     padded = [row for row, length in lengths.items() if length > width]
-    if 0 < len(padded) < len(grid.cells) / 2:
+    if 0 < len(padded) < len(grid.cells):
         message = f"there are more cells than in the header, so the values may be shifted. {remedy}"
         findings.warnings.append(about_rows(grid, padded, message))
     short = [row for row, length in lengths.items() if 1 < length < named]
@@ -144,3 +145,6 @@ def _report_ragged(grid: Grid, lengths: dict[int, int], findings: Findings) -> N
             "as blank. Check that no cell is left out and that the file is whole."
         )
         findings.warnings.append(about_rows(grid, short, message))
+    keep = np.ones(len(grid.cells), dtype=bool)
+    keep[comments + overflowing] = False
+    return grid.select(keep)

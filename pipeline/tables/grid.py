@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from geo.arrays import Bools, Floats, Ints
 from pipeline.errors import InputError
 
 MAX_ROWS = 5_000_000
@@ -32,7 +33,7 @@ class Unusable(str):
 
 
 class Uncomputed(Unusable):
-    fault = "is a formula with no saved result. Open the workbook in a spreadsheet program and save it."
+    fault = "is a formula with no saved result. Recalculate and save it in a spreadsheet program."
 
 
 class Merged(Unusable):
@@ -46,17 +47,17 @@ class Grid:
     label: str
     header: tuple[str, ...]
     cells: Cells
-    row_numbers: NDArray[np.int64]
+    row_numbers: Ints
     row_word: str = "row"
     # None where the file is not delimited text, and so may hold typed cells.
     separator: str | None = None
     # A layer's longitude and latitude for each row.
-    places: NDArray[np.float64] | None = None
+    places: Floats | None = None
 
     def where(self, index: int) -> str:
         return f"{self.label}, {self.row_word} {self.row_numbers[index]}"
 
-    def select(self, keep: NDArray[np.bool_]) -> Self:
+    def select(self, keep: Bools) -> Self:
         if keep.all():
             return self
         places = None if self.places is None else self.places[keep]

@@ -68,9 +68,8 @@ def claim_columns(grid: Grid, kind: Kind, qualifiers: Collection[str], findings:
             _report_reading(grid, claim, findings)
 
     explained = {
-        claim.name for claim in foreign if _report_qualifier(grid, claim, claims, qualifiers, findings)
+        claim.column.name for claim in foreign if _report_qualifier(grid, claim, claims, qualifiers, findings)
     }
-    explained = {name.partition(":")[0] for name in explained}
     sibling = KINDS[kind.shares_file_with].columns if kind.shares_file_with else ()
     for text, match in zip(grid.header, matches, strict=True):
         if match is None and not _match(0, text, sibling, qualifiers):
@@ -129,7 +128,8 @@ def _report_rival(grid: Grid, first: Claim, second: Claim, findings: Findings) -
         second.stand_in and not first.stand_in
     ):
         return
-    both = f"{grid.label}: columns {quoted(grid.header[first.position])} and {quoted(grid.header[second.position])}"
+    names = " and ".join(quoted(grid.header[claim.position]) for claim in (first, second))
+    both = f"{grid.label}: columns {names}"
     if first.column.content == "text" or (second.unit and not first.unit):
         findings.warnings.append(f"{both} could both be {first.name}. Only the former is read as that.")
     else:
@@ -254,7 +254,8 @@ def _report_missing(grid: Grid, kind: Kind, present: Collection[str], findings: 
     if missing:
         named = [quoted(text) for text in grid.header if text]
         found = ", ".join(named[:15]) + (", ..." if len(named) > 15 else "")
-        findings.problems.append(
+        message = (
             f"{grid.label}: the {kind.name} table has no column {' or '.join(missing)}. Its header is "
-            f"{found or 'blank'}. Add or rename columns, in a header row above the data. {kind.layout}".strip()
+            f"{found or 'blank'}. Add or rename columns, in a header row above the data. {kind.layout}"
         )
+        findings.problems.append(message.strip())

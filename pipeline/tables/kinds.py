@@ -38,6 +38,8 @@ class Kind:
     unique: tuple[str, ...] = ()
     # Pairs of columns, of which the first may not exceed the second.
     ordered: tuple[tuple[str, str], ...] = ()
+    # Columns whose labels refer to one another.
+    one_namespace: tuple[str, ...] = ()
     # The kind whose columns may stand in the same file.
     shares_file_with: str | None = None
     layout: str = ""
@@ -150,7 +152,7 @@ KINDS = {
             ordered=(("min_demand", "demand"),),
             shares_file_with="sites",
         ),
-        Kind("links", _LINKS),
+        Kind("links", _LINKS, one_namespace=("from", "to")),
         Kind(
             "matrix",
             _MATRIX,

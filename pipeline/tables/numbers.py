@@ -25,14 +25,13 @@ _PARTS = re.compile(
     r"(?P<sign>[+-]?) ?(?P<before>[^\d.,+-]*?\.?(?= )|[^\d.,+-]*) ?(?P<late_sign>[+-]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][+-]?\d{1,3})? ?(?P<after>\D*)"
 )
+# For each decimal mark: plain digits or groups of three, and with a point also India's 12,34,567.
 _FORMS = {
     mark: re.compile(
-        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{other}' ])\d{{3}}(?:(?P=group)\d{{3}})*"
-        rf"|[1-9]\d?(?:{other}\d\d)+{other}\d{{3}})(?:[{mark}](?P<fraction>\d*))?".replace(
-            r"(?:.\d\d)+.", "(?!)"
-        )
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{OTHER_MARK[mark]}' ])\d{{3}}(?:(?P=group)\d{{3}})*{more})"
+        rf"(?:[{mark}](?P<fraction>\d*))?"
     )
-    for mark, other in OTHER_MARK.items()
+    for mark, more in ((".", r"|[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ""))
 }
 _ANGLE_PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
@@ -77,6 +76,8 @@ def parse_number(cell: str) -> Reading | None:
     after = parts["after"]
     if parts["digits"][-1] in ".," and after.startswith("-"):  # 120,- is a round price
         after = after.lstrip("- ")
+    elif after == "-":
+        signs, after = signs + "-", ""
     affixes = [affix for affix in (parts["before"].strip(), after) if affix]
     percent = affixes == ["%"]
     if len(signs) > 1 or len(affixes) > 1 or (affixes and not percent and not is_currency(affixes[0])):

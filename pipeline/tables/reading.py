@@ -1,5 +1,6 @@
 """From a file to a validated table."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -42,7 +43,7 @@ def read_table(
     claims = claim_columns(grid, schema, qualifiers, findings)
     grid = data_rows(grid, claims, options.decimal, findings)
     if not len(grid.cells):
-        raise InputError(*findings.problems, f"{grid.label} has no data under its header. Add the rows.")
+        raise InputError(*findings.problems or [f"{grid.label} has no data under its header. Add the rows."])
 
     amounts = read_amounts(grid, claims, options.decimal, findings)
     known: dict[str, Any] = {
@@ -89,6 +90,9 @@ def _read_words(grid: Grid, claim: Claim, findings: Findings) -> list[str] | lis
     if not column.choices:
         # The same accented id must match between files from macOS and from Windows.
         texts = {cell: unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ") for cell in set(cells)}
+        if column.content == "label" and all(re.fullmatch(r"-?\d+\.0|", text) for text in texts.values()):
+            # Whole numbers that passed through a column of floats.
+            texts = {cell: text.removesuffix(".0") for cell, text in texts.items()}
         return [texts[cell] for cell in cells]
     unknown = [
         row
@@ -121,7 +125,7 @@ def _other_columns(
         taken.add(name.casefold())
         others[name] = _carried(cells)
         if not text and position:
-            message = f"column {position + 1} has a value but no header, so it is not used. Check for shifted cells."
+            message = f"column {position + 1} has a value but no header. Check that no cells are shifted."
             findings.warnings.append(about_rows(grid, np.flatnonzero(cells != ""), message))
     return others
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.tables.amounts import read_amounts
-from pipeline.tables.grid import Findings, Grid, about_rows, quoted
+from geo.arrays import Bools, Floats
+from pipeline.tables.amounts import NO_VALUE, read_amounts
+from pipeline.tables.grid import Findings, Grid, Unusable, about_rows, quoted
 from pipeline.tables.headers import Claim
 
 _TOTAL = re.compile(
@@ -16,7 +16,8 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _NOTE = re.compile(
-    r"#(?!\d+$)|\*|//|(?:source|notes?)\s*:|(?:generated|exported|printed|created) |\(?\d+ (?:rows?|records?)\b",
+    r"#(?!\d+$)|\*|//|[-=_`~]{3}|(?:source|notes?)\s*:|(?:generated|exported|printed|created) |"
+    r"\(?\d+ (?:rows?|records?)\b",
     re.IGNORECASE,
 )
 
@@ -30,9 +31,10 @@ def data_rows(grid: Grid, claims: Sequence[Claim], decimal: str | None, findings
     if not labels or not len(grid.cells):
         return grid
     suspects = np.flatnonzero(grid.cells[:, labels[0].position] == grid.header[labels[0].position])
-    headers = [row for row in suspects if tuple(grid.cells[row]) == grid.header]
+    headers = [row for row in suspects.tolist() if tuple(grid.cells[row]) == grid.header]
     grid = _without(grid, headers, "repeats the header", findings)
     grid = _without(grid, _notes(grid, labels, findings), "is taken for a note", findings)
+    grid = _without_units(grid, claims, findings)
     totals = _totals(grid, claims, decimal, findings)
     return _without(grid, totals, "is taken for the label of a total", findings)
 
@@ -47,7 +49,24 @@ def _without(grid: Grid, rows: Sequence[int], reason: str, findings: Findings) -
     return grid.select(keep)
 
 
+def _without_units(grid: Grid, claims: Sequence[Claim], findings: Findings) -> Grid:
+    """A row of units is an error, as it may say that the numbers are in thousands or in percent."""
+    if len(grid.cells) < 2:
+        return grid
+    cells = [grid.cells[0, claim.position] for claim in claims if claim.column.numeric]
+    texts = [cell for cell in cells if cell and cell.lower() not in NO_VALUE]
+    if len(texts) < 2 or any(isinstance(text, Unusable) or re.search(r"\d", text) for text in texts):
+        return grid
+    findings.problems.append(
+        f"{grid.where(0)}: the row has {quoted(texts[0])} and no number, like a row of units or a second "
+        "header. Delete it; units are not converted."
+    )
+    return grid.select(np.arange(len(grid.cells)) > 0)
+
+
 def _notes(grid: Grid, labels: Sequence[Claim], findings: Findings) -> list[int]:
+    if not len(grid.cells):
+        return []
     filled = grid.cells != ""
     first = int(filled.any(axis=0).argmax())
     alone = filled[:, first] & (filled.sum(axis=1) == 1)
@@ -72,7 +91,7 @@ def _notes(grid: Grid, labels: Sequence[Claim], findings: Findings) -> list[int]
         findings.warnings.append(about_rows(grid, bare, message))
 
     marked = {text for text in set(grid.cells[~alone, first].tolist()) if text.startswith("#")}
-    if marked:
+    if marked and first in (label.position for label in labels):
         rows = [row for row in full_rows.tolist() if grid.cells[row, first] in marked]
         if len(rows) < len(full_rows):
             message = (
@@ -118,7 +137,7 @@ def _totals(grid: Grid, claims: Sequence[Claim], decimal: str | None, findings: 
     return totals
 
 
-def _is_sum(values: NDArray[np.float64], row: int, labelled: NDArray[np.bool_]) -> bool:
+def _is_sum(values: Floats, row: int, labelled: Bools) -> bool:
     """Whether the row adds up all the others, or those since the last subtotal."""
     start = max(np.flatnonzero(labelled[:row]), default=-1) + 1
     with np.errstate(all="ignore"):

@@ -10,12 +10,11 @@ from functools import lru_cache
 _ORDINARY_WORDS = frozenset(
     re.findall(
         r"\w+",
-        """note code mode none nude nose nodes rode noted post host most lost coast cast cose coat const cust
-        disk rise rink brisk form frog prom front state states statue statute stats stat site size side suite
-        sire sits city cite sites sitio lone lane land late last lang link line loan log lot loc lift song
-        along longs latin flat plat altitude attitude magnitude altitud minute custom customs remand""",
+        """note code mode none noted post host most lost coast cast coat const disk rise rink brisk prom
+        state states statue statute stats stat size side suite cite lone lane land loan lang song along
+        altitude attitude magnitude altitud custom customs remand""",
     )
-) - {"minute", "cose"}
+)
 
 
 @lru_cache(maxsize=4096)
@@ -47,13 +46,9 @@ def is_misspelling(text: str, name: str) -> bool:
 def is_abbreviation(text: str, name: str) -> bool:
     """Whether text is the name with its words cut short, as in fail_prob."""
     typed, meant = words(text), words(name)
-    return (
-        len(typed) == len(meant)
-        and len(fold(text)) >= 3
-        and fold(text) not in _ORDINARY_WORDS
-        and (len(typed) > 1 or len(fold(text)) >= 4 or (name.startswith(text) and len(name) <= 6))
-        and all(whole.startswith(part) for part, whole in zip(typed, meant, strict=True))
-    )
+    if len(typed) != len(meant) or len(fold(text)) < 4 or fold(text) in _ORDINARY_WORDS:
+        return False
+    return all(whole.startswith(part) for part, whole in zip(typed, meant, strict=True))
 
 
 def _slips(first: str, second: str) -> int:

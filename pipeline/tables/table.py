@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+
+from geo.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,7 +32,7 @@ class Table:
     known: frozenset[str]
     warnings: tuple[str, ...]
     row_prefix: str
-    row_numbers: NDArray[np.int64]
+    row_numbers: Ints
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -46,18 +47,18 @@ class Table:
         return bool(np.isfinite(self.lon).any())
 
     @property
-    def lon(self) -> NDArray[np.float64]:
+    def lon(self) -> Floats:
         return self.numbers("lon")
 
     @property
-    def lat(self) -> NDArray[np.float64]:
+    def lat(self) -> Floats:
         return self.numbers("lat")
 
     def has(self, column: str, *qualifiers: str) -> bool:
         """Whether the plain column or one of these specialisations exists."""
         return bool(self._names(column, qualifiers))
 
-    def numbers(self, column: str, *qualifiers: str, default: float = np.nan) -> NDArray[np.float64]:
+    def numbers(self, column: str, *qualifiers: str, default: float = np.nan) -> Floats:
         """For each row, the first specialisation that is filled, else the plain column, else the default."""
         values = np.full(len(self), default, dtype=float)
         for name in reversed(self._names(column, qualifiers)):

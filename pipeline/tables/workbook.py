@@ -37,6 +37,7 @@ from pipeline.text import read_bytes
 MAX_UNPACKED_BYTES = 300_000_000
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_CALCULATE_ON_LOAD = re.compile(rb"fullCalcOnLoad=[\"'](?:1|true)")
 _MERGE = re.compile(rb"<(?:\w+:)?mergeCell\s[^<>]*?ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 _HIDDEN_ROW = re.compile(rb"<(?:\w+:)?row\s(?=[^<>]*hidden=[\"'](?:1|true))[^<>]*?\br=[\"'](\d+)")
 
@@ -97,8 +98,10 @@ def _read_sheet(
             markup = archive.read(sheet._worksheet_path)
             rows = _rows(sheet, label)
             if _FORMULA.search(markup):
+                books = [part for part in archive.namelist() if part.endswith("workbook.xml")]
+                stale = any(_CALCULATE_ON_LOAD.search(archive.read(part)) for part in books)
                 with closing(_open(data, results=False)) as formulas:
-                    _mark_uncomputed(rows, formulas[sheet.title])
+                    _mark_uncomputed(rows, formulas[sheet.title], stale=stale)
     cells = np.full((len(rows), max(map(len, rows), default=0)), "", dtype=object)
     for index, row in enumerate(rows):
         for position, cell in enumerate(row):
@@ -182,11 +185,16 @@ def _text(cell: Any) -> str | None:
     return str(value).replace("\u200b", "").strip()
 
 
-def _mark_uncomputed(rows: list[list[str | None]], formulas: Any) -> None:
+def _mark_uncomputed(rows: list[list[str | None]], formulas: Any, *, stale: bool) -> None:
+    """Libraries that write formulas save either no result or 0, and ask for a calculation on opening."""
+    found = {}
     for index, row in enumerate(formulas.iter_rows()):
         for position, cell in enumerate(row):
             if cell.data_type == "f":
                 rows.extend([] for _ in range(index + 1 - len(rows)))
                 rows[index].extend([None] * (position + 1 - len(rows[index])))
-                if rows[index][position] is None:
-                    rows[index][position] = Uncomputed(getattr(cell.value, "text", cell.value) or "=")
+                found[index, position] = getattr(cell.value, "text", cell.value) or "="
+    placeholders = stale and all(rows[index][position] in (None, "0") for index, position in found)
+    for (index, position), formula in found.items():
+        if placeholders or rows[index][position] is None:
+            rows[index][position] = Uncomputed(formula)
