@@ -57,9 +57,12 @@ def mean_within(patch: Patch, radius_m: float) -> Floats:
         (rows + top) / tall,
         Ellipse(ellipse.across / wide, ellipse.down / tall, lean),
     )
-    # Interpolation reaches a little beyond the circle, which matters only where it is empty.
+    # Blocks and interpolation blur the rim, which matters where nearly everyone lives on it.
     if len(steep):
-        found[steep] *= _touches_anyone(patch.per_km2, columns[steep], rows[steep], ellipse)
+        rim = (patch.per_km2, columns[steep], rows[steep], ellipse)
+        if ellipse.down >= NODES_PER_RADIUS:
+            found[steep] = _means_by_rows(*rim)
+        found[steep] *= _touches_anyone(*rim)
     means[near] = found
     return means
 
@@ -155,7 +158,27 @@ def _interpolated_means(grid: Grid, columns: Floats, rows: Floats, ellipse: Elli
     means[order] = (corners[0] * (1 - x) + corners[1] * x) * (1 - y) + (
         corners[2] * (1 - x) + corners[3] * x
     ) * y
-    return means, order[2 * corners.min(axis=0) < corners.max(axis=0)]
+    return means, order[corners.min(axis=0) < 0.7 * corners.max(axis=0)]
+
+
+def _means_by_rows(grid: Grid, columns: Floats, rows: Floats, ellipse: Ellipse) -> Floats:
+    """For ellipses that are many rows tall, means along their chord through the middle of each row."""
+    height, width = grid.shape
+    before = np.zeros((height + 2, width + 2))
+    np.cumsum(grid, axis=1, dtype=np.float64, out=before[1:-1, 1:-1])
+    tall = int(2 * ellipse.down) + 2
+    means = np.empty(len(columns))
+    for part in _batches(len(columns), tall):
+        row = np.floor(rows[part] - ellipse.down) + np.arange(tall)[:, None]
+        y = (row + 0.5 - rows[part]) / ellipse.down
+        middle = columns[part] + ellipse.lean * ellipse.across * y
+        half = ellipse.across * np.sqrt((1 - ellipse.lean**2) * np.maximum(1 - y * y, 0))
+        ends = np.clip([middle - half, middle + half], 0, width)
+        cells = (np.clip(row, -1, height).astype(np.int64) + 1) * (width + 2) + ends.astype(np.int64)
+        sums = before.take(cells)
+        sums += (before.take(cells + 1) - sums) * (ends - np.floor(ends))
+        means[part] = np.maximum(sums[1] - sums[0], 0).sum(axis=0) / (2 * half.sum(axis=0))
+    return means
 
 
 def _touches_anyone(grid: Grid, columns: Floats, rows: Floats, ellipse: Ellipse) -> Bools:
@@ -185,7 +208,8 @@ def _block_means(grid: Grid, left: int, top: int, wide: int, tall: int) -> Grid:
         return grid
     sums = np.add.reduceat(grid, np.arange(-left, grid.shape[1], wide).clip(0), axis=1)
     sums = np.add.reduceat(sums, np.arange(-top, grid.shape[0], tall).clip(0), axis=0)
-    return sums / np.float32(wide * tall)
+    sums /= wide * tall
+    return sums
 
 
 def _padded(grid: Grid, wide: int, tall: int) -> Grid:

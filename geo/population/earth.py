@@ -36,8 +36,10 @@ def equal_area_km(lonlat: Floats) -> Floats:
     return np.column_stack([np.radians(lonlat[:, 0]), height * (1 - WGS84.es) / 2]) * WGS84.a / 1000
 
 
-def circle(lon: float, lat: float, radius_m: float, *, vertices: int = 360) -> tuple[Floats, Floats]:
-    """The outline of a geodesic circle. Its longitudes run on past ±180° without a jump."""
+def circle(lon: float, lat: float, radius_m: float, *, vertices: int = 180) -> tuple[Floats, Floats]:
+    """A polygon with the area of a geodesic circle. Its longitudes run on past ±180° without a jump."""
+    step = 2 * np.pi / vertices
+    radius_m *= np.sqrt(step / np.sin(step))
     ones = np.ones(vertices)
     bearings = np.linspace(0, 360, vertices, endpoint=False)
     ring_lon, ring_lat, _ = WGS84.fwd(lon * ones, lat * ones, bearings, radius_m * ones)

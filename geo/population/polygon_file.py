@@ -1,4 +1,4 @@
-"""One polygon layer of population: its checks, and its polygons in longitude and latitude with their densities."""
+"""One polygon layer of population: its checks, and its polygons in degrees with their densities."""
 
 import json
 import struct
@@ -21,9 +21,12 @@ from geo.population.source import (
     DAMAGE_REMEDY,
     FILL_FROM,
     IMPLAUSIBLE_PER_KM2,
+    SENTINEL_PER_KM2,
+    SENTINELS,
     PopulationSource,
     check_degrees,
     crs_of,
+    head_of,
 )
 from geo.population.tiles import Box
 
@@ -72,6 +75,9 @@ class PolygonFile:
     def covers(self, lon: Floats, lat: Floats) -> Bools:
         """Whether each of some neighbouring points lies within the extent."""
         west, south, east, north = self._bounds
+        if self._crs.is_geographic and east - west > 359:
+            # The layer goes round the world or lies across 180°, where its bounds leave a gap.
+            west, east = -np.inf, np.inf
         covered = np.zeros(len(lon), np.bool_)
         for turn in self._projection.turns:
             x, y = self._projection.forward(lon, lat, near=lon[0], turn=turn)
@@ -96,25 +102,29 @@ class PolygonFile:
         if len(ids) > MAX_POLYGONS:
             raise self._too_large(f"{MAX_POLYGONS:,} polygons")
         values = values.astype(np.float64)
+        parts, owners = polygons_of(shapely.from_wkb(binary, on_invalid="fix"))
+        parts, pieces = polygons_of(self._in_lonlat(parts))
+        owners = owners[pieces]
+        areas = np.bincount(owners, km2(parts), len(values))
+        with np.errstate(all="ignore"):
+            per_km2 = values / areas if self._is_count else values
         has_value = (values >= 0) & (values < FILL_FROM)
+        has_value &= ~(np.isin(values, SENTINELS) & (per_km2 > SENTINEL_PER_KM2))
         if not has_value.all():
             self._doubts.append(
                 f"has polygons whose {self._column!r} is empty, negative or a fill value "
                 f"({np.count_nonzero(~has_value):,}, first feature {ids[has_value.argmin()]}). "
                 "They were read as nobody."
             )
-        ids, values = ids[has_value], values[has_value]
-        parts, owners = polygons_of(shapely.from_wkb(binary[has_value], on_invalid="fix"))
-        parts, pieces = polygons_of(self._in_lonlat(parts))
-        owners = owners[pieces]
-        areas = np.bincount(owners, shapely.area(shapely.transform(parts, equal_area_km)), len(values))
-        lost = (values > 0) & ~(areas > 0)
+        lost = has_value & (values > 0) & (areas == 0)
         if lost.any():
             raise MapDataError(
                 f"{self.path}: feature {ids[lost.argmax()]} has people but is not a polygon with an area. "
                 "Correct or remove it; turn points into cells first."
             )
-        per_km2 = values[owners] / np.maximum(areas[owners], 1e-30) if self._is_count else values[owners]
+        kept = (has_value & (areas > 0))[owners]
+        parts, owners = parts[kept], owners[kept]
+        per_km2 = per_km2[owners]
         if (per_km2 > IMPLAUSIBLE_PER_KM2).any():
             self._doubts.append(
                 f"has polygons of more than {IMPLAUSIBLE_PER_KM2:,.0f} people per km², which were counted "
@@ -169,6 +179,11 @@ class PolygonFile:
             f"{self.path}: has more than the limit of {limit} in the region. "
             "Use a smaller region, or convert the layer to a GeoTIFF."
         )
+
+
+def km2(shapes: Shapes) -> Floats:
+    """The ground area of shapes in degrees."""
+    return shapely.area(shapely.transform(shapes, equal_area_km))
 
 
 def polygons_of(shapes: Shapes) -> tuple[Shapes, Ints]:
@@ -248,15 +263,14 @@ def _column_of(path: Path, types: dict[str, str], wanted: str) -> str:
 
 def _check_length(path: Path, driver: str) -> None:
     """Compare files with the lengths in their headers, as GDAL skips the features that are cut off."""
-    # Each header gives two numbers to multiply or add; this is its layout, and the length they make.
+    # For each file, where its header keeps the numbers that give its length, and how they give it.
     headers: dict[Path, tuple[str, Any]] = {path: (">16xH10xI", lambda size, pages: size * pages)}
     if driver == "ESRI Shapefile":
         index, table = (_companion(path, suffix) for suffix in (".shx", ".dbf"))
         headers = dict.fromkeys((path, index), (">24xI", lambda words: 2 * words))
         headers[table] = ("<4xIHH", lambda rows, start, width: start + rows * width)
     for part, (layout, length) in headers.items():
-        with part.open("rb") as file:
-            head = file.read(32)
+        head = head_of(part)
         if len(head) < 32 or part.stat().st_size < length(*struct.unpack_from(layout, head)):
             raise MapDataError(f"{part}: is shorter than its header says. {DAMAGE_REMEDY}")
 
@@ -272,7 +286,8 @@ def _check_geojson(path: Path) -> None:
     """Parse the file before GDAL does, which would fetch a coordinate system given as a link."""
     if path.stat().st_size > MAX_GEOJSON_BYTES:
         raise MapDataError(
-            f"{path}: is above the limit of {MAX_GEOJSON_BYTES // 10**6} MB for GeoJSON. Convert it to a GeoPackage."
+            f"{path}: is above the limit of {MAX_GEOJSON_BYTES // 10**6} MB for GeoJSON. "
+            "Convert it to a GeoPackage."
         )
 
     def is_link(members: list[tuple[str, Any]]) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from geo.arrays import Bools, Floats, Ints
-from geo.population.earth import circle, equal_area_km, metres_per_degree
-from geo.population.polygon_file import PolygonFile, Shapes, polygons_of
+from geo.population.earth import circle, metres_per_degree
+from geo.population.polygon_file import PolygonFile, Shapes, km2, polygons_of
 from geo.population.source import OVERLAP_WARNING, PopulationSource
 from geo.population.tiles import Box, Grid, Patch
 
@@ -73,9 +73,7 @@ class PolygonSurface:
                 inside = self._parts[near]
                 cut = ~shapely.contains(disc, inside)
                 inside[cut] = shapely.intersection(inside[cut], disc)
-                # Dividing by the outline's own area makes up for its corners being cut.
-                mean = np.sum(_km2(inside) * self._per_km2[near]) / _km2(disc)
-                people[number] += mean * np.pi * (radius / 1000) ** 2
+                people[number] += np.sum(km2(inside) * self._per_km2[near])
         return bool(self._covers(np.full(2, lon), np.full(2, lat))[0]), people
 
     def warnings(self) -> tuple[str, ...]:
@@ -93,10 +91,6 @@ class PolygonSurface:
             found = self._tree.query(shapely.box(box.west + shift, box.south, box.east + shift, box.north))
             if len(found):
                 yield shift, np.sort(found)
-
-
-def _km2(shapes: Shapes) -> Floats:
-    return shapely.area(shapely.transform(shapes, equal_area_km))
 
 
 def _given_way(

@@ -2,9 +2,11 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
+from numpy.typing import NDArray
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
@@ -16,22 +18,22 @@ from geo.population.source import (
     FILL_FROM,
     IMPLAUSIBLE_PER_KM2,
     PICTURE_REMEDY,
+    SENTINEL_PER_KM2,
+    SENTINELS,
     TIFF_SIGNATURES,
     PopulationSource,
     check_degrees,
     crs_of,
+    head_of,
 )
 from geo.population.tiles import Grid
 
 MAX_WINDOW_CELLS = 40_000_000
 MAX_BLOCK_BYTES = 1_000_000_000
-# Common fill values that could also be true numbers of people.
-SENTINELS = (255, 9_999, 32_767, 65_535, 99_999, 999_999, 9_999_999, 99_999_999, 999_999_999)
-SENTINEL_PER_KM2 = 500_000
 
 
 class RasterFile:
-    """A checked raster. It is opened again on demand, as a mosaic may have more tiles than a process may open."""
+    """A checked raster. It is opened on demand, as a mosaic may have more tiles than a process may open."""
 
     def __init__(self, path: Path, driver: str, source: PopulationSource) -> None:
         self.path, self._driver, self._is_count = path, driver, source.unit == "count"
@@ -103,21 +105,23 @@ class RasterFile:
             self._dataset.close()
             self._dataset = None
 
-    def _drop_sentinels(self, raw: Floats, density: Grid, valid: Bools) -> None:
+    def _drop_sentinels(self, raw: NDArray[Any], density: Grid, valid: Bools) -> None:
         """Take out positive fill values where they are plainly that, and report those in doubt."""
         is_integer = raw.dtype.kind in "iu"
         ceiling = np.iinfo(raw.dtype).max if is_integer else None
         large = raw[valid & (raw >= (255 if ceiling == 255 else 9_999))]
         if not len(large):
             return
-        for sentinel in SENTINELS:
+        for sentinel in (255,) if ceiling == 255 else SENTINELS:
             count = np.count_nonzero(large == sentinel)
             if not count:
                 continue
-            cells = valid & (raw == sentinel)
-            if sentinel > 255 and (sentinel == ceiling or density[cells].min() > SENTINEL_PER_KM2):
+            fill = valid & (raw == sentinel)
+            if sentinel != ceiling or ceiling == 255:
+                fill &= density > SENTINEL_PER_KM2
+            if fill.any():
                 self._undeclared.add(str(sentinel))
-                density[cells], valid[cells] = 0, False
+                density[fill], valid[fill] = 0, False
             elif count > max(3, len(large) / 10):
                 self._doubts[str(sentinel)] = (
                     f"has many cells of exactly {sentinel}, which were counted as people. "
@@ -134,15 +138,11 @@ class RasterFile:
 
 
 def _check_sidecars(path: Path) -> None:
-    """GDAL opens a mask file with any driver, including those that fetch from servers."""
-    mask_name = f"{path.name}.msk".lower()
-    for sibling in path.absolute().parent.glob("*.[mM][sS][kK]"):
-        if sibling.name.lower() == mask_name and sibling.is_file():
-            with sibling.open("rb") as file:
-                if not file.read(4).startswith(TIFF_SIGNATURES):
-                    raise MapDataError(
-                        f"{sibling}: is not a TIFF mask for {path.name}. Remove or replace it."
-                    )
+    """GDAL opens mask and overview files with any driver, including those that fetch from servers."""
+    names = {f"{path.name}{suffix}".lower() for suffix in (".msk", ".ovr", ".msk.ovr")}
+    for sibling in path.absolute().parent.glob("*.[mMoO][sSvV][kKrR]"):
+        if sibling.name.lower() in names and not head_of(sibling).startswith(TIFF_SIGNATURES):
+            raise MapDataError(f"{sibling}: goes with {path.name} but is not a TIFF file. Remove it.")
 
 
 def _band_of(path: Path, dataset: rasterio.DatasetReader, band: int | None) -> int:
@@ -168,6 +168,11 @@ def _band_of(path: Path, dataset: rasterio.DatasetReader, band: int | None) -> i
 
 
 def _check_layout(path: Path, dataset: rasterio.DatasetReader, band: int) -> None:
+    if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
+        raise MapDataError(
+            f"{path}: refers to overviews kept elsewhere, which are not followed. "
+            "Remove OVERVIEW_FILE from its metadata or its .aux.xml file."
+        )
     transform = dataset.transform
     rows, columns = dataset.block_shapes[band - 1]
     if dataset.driver == "GTiff":

@@ -1,4 +1,4 @@
-"""Rasters as a population surface. Cells are never resampled: circles are brought to each raster's own grid."""
+"""Rasters as a population surface. Nothing is warped: circles are brought to each raster's own grid."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -102,7 +102,7 @@ class RasterSurface:
         covered, people = False, np.zeros(len(radii_m))
         for reading in self._readings(Box(lon, lat, lon, lat).grown(radii_m.max())):
             placement = reading.placement
-            covered |= placement.holds(*placement.cells(np.full(2, lon), np.full(2, lat))).any()
+            covered |= bool(placement.holds(*placement.cells(np.full(2, lon), np.full(2, lat)))[0])
             if reading.per_km2.any():
                 means = [_mean_inside(reading, placement.cells(*circle(lon, lat, r))) for r in radii_m]
                 people += np.pi * (radii_m / 1000) ** 2 * means
@@ -231,6 +231,7 @@ def _keep_one_turn(reading: Reading) -> None:
 def _give_way(later: Reading, earlier: list[Reading]) -> bool:
     """Empty what earlier readings have a value for, and tell whether they disagree there."""
     rows, columns = np.nonzero(later.per_km2)
+    corner = np.array([columns + later.columns.start, rows + later.rows.start], np.float64)
     own = later.per_km2[rows, columns]
     low, high = later.placement.lattice.min(axis=1), later.placement.lattice.max(axis=1)
 
@@ -250,7 +251,7 @@ def _give_way(later: Reading, earlier: list[Reading]) -> bool:
     for probe in range(probes**2):
         # Staggered, so that no two probes share a column or a row.
         dx, dy = (probe + 0.5) / probes**2, (probe % probes * probes + probe // probes + 0.5) / probes**2
-        places = terms(columns + (later.columns.start + dx), rows + (later.rows.start + dy))
+        places = terms(corner[0] + dx, corner[1] + dy)
         free = np.ones(len(own), np.bool_)
         for other, fit in zip(earlier, fits, strict=True):
             x, y = np.einsum("at,tp->ap", fit, places) - [[other.columns.start], [other.rows.start]]

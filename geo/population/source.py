@@ -19,6 +19,9 @@ OVERLAP_WARNING = (
 )
 # No place on Earth holds this many people in one cell or polygon.
 FILL_FROM = 2e9
+# Common fill values that could also be true numbers of people. Above the density they are taken for fill.
+SENTINELS = (9_999, 32_767, 65_535, 99_999, 999_999, 9_999_999, 99_999_999, 999_999_999, 1_000_000_000)
+SENTINEL_PER_KM2 = 500_000
 # Several times the densest district known, yet reachable by a tower in a very small cell.
 IMPLAUSIBLE_PER_KM2 = 2e6
 
@@ -42,11 +45,7 @@ def driver_of(path: Path) -> str:
     """
     if not path.is_file():
         raise MapDataError(f"{path}: there is no such population file. Correct population.source.")
-    try:
-        with path.open("rb") as file:
-            head = file.read(1024)
-    except OSError as error:
-        raise MapDataError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from error
+    head = head_of(path)
     text = head.removeprefix(b"\xef\xbb\xbf").lstrip().lower()
     if head.startswith(TIFF_SIGNATURES):
         return "GTiff"
@@ -72,6 +71,15 @@ def driver_of(path: Path) -> str:
             "Convert it to one of these, or download it again if it should be one."
         )
     raise MapDataError(f"{path}: {problem}")
+
+
+def head_of(path: Path) -> bytes:
+    """The first bytes of a file."""
+    try:
+        with path.open("rb") as file:
+            return file.read(1024)
+    except OSError as error:
+        raise MapDataError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from error
 
 
 def crs_of(path: Path, declared: str | None, given: str | None) -> CRS:
