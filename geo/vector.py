@@ -182,8 +182,6 @@ def _read_with_gdal(
     path: Path, layer: str | None, label: str, *, encoding: str | None = None
 ) -> GeoDataFrame:
     import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError
-    from shapely.errors import ShapelyError
 
     try:
         with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
@@ -198,7 +196,9 @@ def _read_with_gdal(
                     "Clip the layer to the region."
                 )
             frame = pyogrio.read_dataframe(source, layer=chosen, encoding=encoding, fid_as_index=True)
-    except (DataSourceError, DataLayerError, ShapelyError, ValueError, LookupError, RuntimeError) as error:
+    except (MapDataError, MemoryError):
+        raise
+    except Exception as error:  # pyogrio raises whatever a damaged part happens to cause
         raise MapDataError(f"{label} is damaged ({error}). {_COPY_AGAIN}") from error
     # GDAL hides a GeoPackage's primary key, which may well be the user's id column.
     key = info["fid_column"]

@@ -99,6 +99,11 @@ def _scan_cells(grid: Grid, claim: Claim, findings: Findings) -> _Scan:
         faults[f"is in another currency than {first} above it. Use one currency."] = currencies[second]
     for fault, rows in faults.items():
         findings.problems.append(about_rows(grid, rows, f"{claim.name} {quoted(cells[rows[0]])} {fault}"))
+    if claim.in_percent and 0 < (largest := np.nanmax(scan.values, initial=0)) < 0.01:
+        findings.warnings.append(
+            f"{grid.label}: column {quoted(grid.header[claim.position])} is read in percent, so its largest "
+            f"value is {largest:g}. If the values are shares already, take the % out of the header."
+        )
     if without_value:
         message = f"{claim.name} {quoted(cells[without_value[0]])} is read as a blank."
         findings.warnings.append(about_rows(grid, without_value, message))

@@ -29,6 +29,8 @@ def check_table(table: Table, grid: Grid, kind: Kind, claims: Sequence[Claim], f
         _note_similar_labels(table, grid, kind.one_namespace, findings)
     if kind.unique and all(table.has(name) for name in kind.unique):
         _check_unique(table, grid, kind.unique, findings)
+    if kind.unique == ("id",) and table.has("id"):
+        _note_last_row_sum(table, grid, claims, findings)
     for lesser, greater in kind.ordered:
         _check_order(table, grid, claims, lesser, greater, findings)
     if grid.places is None and table.has("lon") and table.has("lat"):
@@ -98,6 +100,22 @@ def _note_similar_labels(table: Table, grid: Grid, names: Sequence[str], finding
                 "the same, spell them alike, and look for others like them."
             )
             return
+
+
+def _note_last_row_sum(table: Table, grid: Grid, claims: Sequence[Claim], findings: Findings) -> None:
+    """A total may have any label, in any language."""
+    if len(table) < 3 or np.isfinite(table.lon[-1]) or table.texts("node")[-1]:
+        return
+    columns = [table.numbers(claim.name) for claim in claims if claim.column.numeric]
+    with np.errstate(all="ignore"):
+        sums = [
+            np.isclose(np.nansum(column[:-1]), column[-1], atol=0) for column in columns if column[-1] > 0
+        ]
+    if sums and all(sums):
+        findings.warnings.append(
+            f"{grid.where(-1)}: {quoted(table.ids[-1])} is read as data, but its numbers are the sums of the "
+            "other rows. Delete the row if it is a total."
+        )
 
 
 def _check_order(

@@ -38,6 +38,9 @@ def read_delimited(path: Path, kind: Kind, encoding: str | None, findings: Findi
         separators, text = (declared[1], *_SEPARATORS), text[declared.end() :]
     if not text.strip():
         raise InputError(f"{label} is empty. Give it a header row and a row for each entry.")
+    # A spreadsheet may save a million empty rows after the last one.
+    end = text.find("\n", len(text.rstrip(",;\t \n")))
+    text = text[: end + 1] if end >= 0 else text
     line_count = text.count("\n") + (not text.endswith("\n"))
     require_size(label, line_count - 1, 1)
     # The default limit is too low for a column of WKT.

@@ -6,13 +6,14 @@ import unicodedata
 from collections.abc import Collection
 from functools import lru_cache
 
-# Words within one slip of a known column that are more likely meant as they stand.
+# Words so close to a known column that they pass for a slip, but are likely meant as they stand.
 _ORDINARY_WORDS = frozenset(
     re.findall(
         r"\w+",
         """note code mode none noted post host most lost coast cast coat const disk rise rink brisk prom
         state states statue statute stats stat size side suite cite lone lane land loan lang song along
-        altitude attitude magnitude altitud custom customs remand""",
+        altitude attitude magnitude altitud custom customs remand
+        max mean main mid rank cat map list count""",
     )
 )
 
@@ -35,7 +36,7 @@ def nearest(text: str, names: Collection[str]) -> str:
 def is_misspelling(text: str, name: str) -> bool:
     """Whether text is a slip or, for a long name, two slips away from the name."""
     typed, meant = fold(text), fold(name)
-    if typed in _ORDINARY_WORDS:
+    if typed in _ORDINARY_WORDS or _ORDINARY_WORDS & (set(words(text)) - set(words(name))):
         return False
     if len(meant) < 4:
         return len(meant) == 3 and sorted(typed) == sorted(meant) and typed != "alt"

@@ -17,6 +17,7 @@ from openpyxl.utils import range_boundaries
 from pipeline.errors import InputError
 from pipeline.tables.grid import (
     HEADER_SEARCH_ROWS,
+    MAX_CELLS,
     Cells,
     Findings,
     Grid,
@@ -102,7 +103,9 @@ def _read_sheet(
                 stale = any(_CALCULATE_ON_LOAD.search(archive.read(part)) for part in books)
                 with closing(_open(data, results=False)) as formulas:
                     _mark_uncomputed(rows, formulas[sheet.title], stale=stale)
-    cells = np.full((len(rows), max(map(len, rows), default=0)), "", dtype=object)
+    width = max(map(len, rows), default=0)
+    require_size(label, len(rows), width)
+    cells = np.full((len(rows), width), "", dtype=object)
     for index, row in enumerate(rows):
         for position, cell in enumerate(row):
             cells[index, position] = "" if cell is None else cell
@@ -153,8 +156,14 @@ def _fits(sheet: Any, kind: Kind) -> bool:
 def _rows(sheet: Any, label: str) -> list[list[str | None]]:
     """Each row up to its last value. None is a cell with nothing saved in it."""
     rows: list[list[str | None]] = []
-    width = 0
+    width = visited = 0
     for number, row in enumerate(sheet.iter_rows(), start=1):
+        visited += len(row)
+        if visited > MAX_CELLS:
+            raise InputError(
+                f"{label} uses or formats more than the limit of {MAX_CELLS:,} cells. Copy the table to a "
+                "new workbook."
+            )
         texts = [_text(cell) for cell in row]
         while texts and texts[-1] is None:
             texts.pop()

@@ -55,6 +55,13 @@ def test_utf8_shapefile_without_its_cpg(tmp_path):
     assert_places(read_layer(path))
 
 
+def test_a_damaged_prj(tmp_path):
+    path = write(tmp_path / "places.shp")
+    path.with_suffix(".prj").write_bytes(path.with_suffix(".prj").read_bytes().replace(b"D_WGS", b"\xff"))
+    with pytest.raises(MapDataError, match="damaged"):
+        read_layer(path)
+
+
 def test_layers_are_chosen_by_name(tmp_path):
     path = write(tmp_path / "map.gpkg", layer="Depots")
     pyogrio.write_dataframe(pd.DataFrame({"a": [1]}), path, layer="layer_styles")

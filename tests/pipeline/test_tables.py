@@ -144,6 +144,8 @@ def test_other_columns_are_all_carried(read):
         ("sites", "id,capacity\nA,1\n#B,2", "row 3: '#B' is read as data"),
         ("sites", "id,capacity,\nA,1,200", "column 3 has a value but no header"),
         ("sites", "id,lon,lat\nA,0,0", "both 0"),
+        ("sites", "id,failure_probability %\nA,0.05", "largest value is 0.0005"),
+        ("customers", "id,demand\nA,1\nB,2\nAll,3", "row 4: 'All' is read as data, but its numbers are"),
         ("links", "from,to,cost\nA,B,1\nb,C,1", "'B' and 'b' are read as different"),
     ],
 )
@@ -227,6 +229,16 @@ def test_limits(read, monkeypatch, limit):
     monkeypatch.setattr(grid, limit, 1)
     with pytest.raises(InputError, match="the limit is 1"):
         read(CLEAN)
+
+
+def test_empty_rows_at_the_end_are_not_counted(read, monkeypatch):
+    monkeypatch.setattr(grid, "MAX_ROWS", 2)
+    assert len(read(CLEAN + ",,,,\n" * 9)) == 2
+
+
+def test_near_names_with_a_meaning_of_their_own_pass(read):
+    assert read("id,unit_code,unit_count,unit_rank\nA,1,2,3").warnings == ()
+    assert not read("id,demand,max_demand,mean demand\nA,1,2,3", "customers").has("min_demand")
 
 
 def test_a_csv_imports_no_gis_library(read):
