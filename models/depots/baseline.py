@@ -9,7 +9,7 @@ from models import highs
 from models.arrays import Bools, Floats, Ints
 from models.depots.checks import figure, names, precheck
 from models.depots.evaluator import BUDGET_TOLERANCE, evaluate
-from models.depots.goal import Goal, Measure, amount_unit, least_cost, least_risk
+from models.depots.goal import TOLERANCE, Goal, Measure, amount_unit, least_cost, least_risk
 from models.depots.greedy import with_contingencies
 from models.depots.polish import break_ties
 from models.depots.problem import NO_SUPPLIER, DepotProblem, DepotScore
@@ -146,6 +146,6 @@ def _scored(
     notes = []
     if score.cost > budget * (1 + BUDGET_TOLERANCE):
         notes.append(f"its cost of {figure(score.cost)} is over the budget of {figure(budget)}")
-    if not proven or relative_gap(search.objective, search.bound) > gap + 1e-6:
+    if not proven or relative_gap(search.objective, search.bound) > gap + TOLERANCE:
         notes.append("the time limit ended its search")
     return Baseline(rented, score, "; ".join(notes))

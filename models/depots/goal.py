@@ -10,6 +10,9 @@ from models.arrays import Floats
 from models.depots.problem import DepotProblem, DepotScore
 from models.solving import ROUNDING
 
+# The share of a risk or cost that the solver's tolerances can blur.
+TOLERANCE = 1e-7
+
 
 @dataclass(frozen=True)
 class Measure:

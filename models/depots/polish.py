@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.depots.evaluator import evaluate
-from models.depots.goal import amount_unit, cost_measure, least_cost, risk_measure
+from models.depots.goal import TOLERANCE, amount_unit, cost_measure, least_cost, risk_measure
 from models.depots.layout import Layout
 from models.depots.problem import DepotPlan, DepotProblem, assemble_plan
 from models.depots.rounding import plan_failure
@@ -15,7 +15,6 @@ from models.errors import InvalidPlanError
 from models.solving import Deadline
 
 TIE_STEPS = 60
-TIE_NODES = 50
 # How much cost counts beside risk in a failure without weight.
 COST_NUDGE = 1e-6
 
@@ -26,6 +25,7 @@ def break_ties(safe: Search, deadline: Deadline, *, gap: float, cheap: Search | 
     `cheap` is the search for the least cost. Without it, the layout is kept.
     """
     assert safe.plan is not None
+    assert safe.score is not None
     problem, rented = safe.problem, safe.plan.rented
     goal = least_cost(problem, max_risk=safe.objective)
     own = single_layout(rented)
@@ -41,8 +41,10 @@ def break_ties(safe: Search, deadline: Deadline, *, gap: float, cheap: Search | 
     if gap == 0:
         ties.run(deadline, gap=gap)
     else:
-        ties.run(deadline, gap=gap, steps=TIE_STEPS, node_limit=TIE_NODES)
-    return ties.plan or safe.plan
+        ties.run(deadline, gap=gap, steps=TIE_STEPS, brief=True)
+    # A saving this small comes from the solver's tolerance on the risk, not from a tie.
+    cheaper = ties.plan is not None and ties.objective < safe.score.cost * (1 - TOLERANCE)
+    return ties.plan if cheaper and ties.plan else safe.plan
 
 
 def _without_empty_depots(problem: DepotProblem, plan: DepotPlan) -> DepotPlan:

@@ -24,7 +24,10 @@ from models.solving import ROUNDING, Deadline
 INTEGRAL = 1e-6
 # A layout that promises this share off the best plan is rounded at once, out of turn.
 PROMISING = 0.01
-MAX_INTEGER_ARCS = 200_000
+MAX_PROOF_ARCS = 200_000
+BRIEF_ARCS = 2000
+BRIEF_EXACT_ARCS = 300
+BRIEF_NODES = 50
 
 
 class Step(IntEnum):
@@ -80,7 +83,7 @@ class Search:
         self._trials = np.zeros((2, len(relaxation.lower)))
         self._linear: dict[bytes, LinearSolution] = {}
         self._gap = 0.0
-        self._node_limit: int | None = None
+        self._brief = False
         for node in [Node(0.0, relaxation.lower, relaxation.upper)] if nodes is None else nodes:
             self._push(node)
 
@@ -111,14 +114,12 @@ class Search:
         if value < self.objective and self.goal.limited.of(score) <= self.goal.limit * (1 + 10 * ROUNDING):
             self.plan, self.score, self.objective = plan, score, value
 
-    def run(
-        self, deadline: Deadline, *, gap: float, steps: float = math.inf, node_limit: int | None = None
-    ) -> bool:
+    def run(self, deadline: Deadline, *, gap: float, steps: float = math.inf, brief: bool = False) -> bool:
         """Search until the gap is proven, time is up or `steps` are taken; only the last returns True.
 
-        With `node_limit`, each proof is cut short, and its layout keeps the bound reached by then.
+        With `brief`, large proofs are skipped and others cut short. Their layouts keep the bound reached.
         """
-        self._gap, self._node_limit = gap, node_limit
+        self._gap, self._brief = gap, brief
         node = None
         while steps > 0 and not deadline.passed and (node := node or self._pop()):
             steps -= 1
@@ -228,9 +229,9 @@ class Search:
         least = np.maximum(problem.least_supply, float(problem.whole_amounts))[layout.customer]
         least = np.where(layout.scenario == 0, problem.demand[layout.customer], least)
         kept = linear.bound + linear.regret * least <= best * (1 + INTEGRAL)
-        if kept.sum() > MAX_INTEGER_ARCS:
-            return node.bound
         exact = node.step == Step.PROVE_ALL
+        if kept.sum() > ((BRIEF_EXACT_ARCS if exact else BRIEF_ARCS) if self._brief else MAX_PROOF_ARCS):
+            return node.bound
         arcs = layout.only(kept)
         model = layout_program(arcs, self.goal, Rigour.WHOLE_AMOUNTS if exact else Rigour.NORMAL_SUPPLIERS)
         own = self.plan if self.plan is not None and (self.plan.rented == layout.rented).all() else None
@@ -240,7 +241,7 @@ class Search:
             gap=self._gap * (0.99 if exact else 0.7),
             start=model.start(own) if own else None,
             cutoff=math.inf if own else self.cutoff,
-            node_limit=self._node_limit,
+            node_limit=BRIEF_NODES if self._brief else None,
             report=lambda _, bound: self._tell(max(node.bound, bound)),
         )
         if result.values is not None and result.objective < best:

@@ -9,7 +9,7 @@ from models import highs
 from models.depots.checks import MAX_DELIVERIES, figure, precheck
 from models.depots.diagnosis import explain_infeasibility
 from models.depots.evaluator import evaluate
-from models.depots.goal import least_cost, least_risk
+from models.depots.goal import TOLERANCE, least_cost, least_risk
 from models.depots.greedy import first_plan
 from models.depots.layout import Layout, Rigour, layout_program
 from models.depots.polish import break_ties, plan_weightless_failures
@@ -25,7 +25,6 @@ RISK_TIME_SHARE = 0.95
 # The budget rests on the least cost, so that is pressed beyond the gap, with this much more effort.
 COST_GAP_SHARE = 0.1
 EXTRA_COST_STEPS = 20
-EXTRA_COST_NODES = 50
 
 
 @dataclass(frozen=True)
@@ -66,6 +65,7 @@ def solve(problem: DepotProblem, options: SolveOptions) -> DepotResult:
     outcome = method(scaled, deadline, options.gap, report)
     plan = plan_weightless_failures(scaled, outcome.plan, deadline)
     score = evaluate(problem, plan, budget=outcome.budget)
+    options = replace(options, gap=max(options.gap, TOLERANCE))
     solution = certify(plan, score, objective=score.risk, bound=outcome.risk_bound * unit, options=options)
     options.report(solution.objective, solution.bound)
     min_cost = min(outcome.min_cost, score.cost)
@@ -103,9 +103,7 @@ def _solve_fast(problem: DepotProblem, deadline: Deadline, gap: float, report: h
         raise _no_plan(problem, cheap.bound, deadline)
     cheap.run(cost_deadline, gap=gap)
     if problem.budget is None:
-        cheap.run(
-            cost_deadline, gap=gap * COST_GAP_SHARE, steps=EXTRA_COST_STEPS, node_limit=EXTRA_COST_NODES
-        )
+        cheap.run(cost_deadline, gap=gap * COST_GAP_SHARE, steps=EXTRA_COST_STEPS, brief=True)
     budget = _budget(problem, cheap.objective, cheap.bound)
 
     safe = Search(problem, least_risk(problem, budget=budget), report=report)
@@ -164,14 +162,14 @@ def _solve_reference(problem: DepotProblem, deadline: Deadline, gap: float, repo
     tied, _ = model.solve(least_cost(problem, max_risk=score.risk), deadline.share(0.25), gap=gap)
     if tied is not None:
         other = evaluate(problem, tied, budget=math.inf)
-        if other.cost < score.cost and other.risk <= score.risk * (1 + 10 * ROUNDING):
+        if other.cost < score.cost * (1 - TOLERANCE) and other.risk <= score.risk * (1 + 10 * ROUNDING):
             plan = tied
     return _Outcome(plan, bound, min_cost, cost_bound, budget)
 
 
 def _admit_unproven_cost(problem: DepotProblem, result: DepotResult, gap: float) -> DepotResult:
     """A budget from too high a least cost keeps the risk bound valid, but the plan may be too dear."""
-    if relative_gap(result.min_cost, result.min_cost_bound) <= gap + 1e-6:
+    if relative_gap(result.min_cost, result.min_cost_bound) <= gap + ROUNDING:
         return result
     solution = result.solution
     warning = (
@@ -179,7 +177,7 @@ def _admit_unproven_cost(problem: DepotProblem, result: DepotResult, gap: float)
         f"{figure(result.min_cost)}"
     )
     certain = result.min_cost_bound * (1 + problem.budget_slack)
-    if problem.budget is None and relative_gap(solution.score.cost, certain) > gap + 1e-6:
+    if problem.budget is None and relative_gap(solution.score.cost, certain) > gap + ROUNDING:
         warning += (
             f", so the budget of {figure(result.budget)} may be too high; set budget or raise time_limit_s"
         )
