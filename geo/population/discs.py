@@ -61,7 +61,9 @@ def mean_within(patch: Patch, radius_m: float) -> Floats:
     if len(steep):
         rim = (patch.per_km2, columns[steep], rows[steep], ellipse)
         if ellipse.down >= NODES_PER_RADIUS:
-            found[steep] = _means_by_rows(*rim)
+            sharper = _means_by_rows(*rim)
+            # The chords can miss a cell that the circle only grazes.
+            found[steep] = np.where(sharper > 0, sharper, found[steep])
         found[steep] *= _touches_anyone(*rim)
     means[near] = found
     return means
