@@ -84,8 +84,8 @@ def _la_program(problem: DepotProblem, goal: Goal) -> Program:
 def _rla_star(problem: DepotProblem, budget: float, deadline: Deadline, gap: float) -> Baseline:
     scaled, _ = in_risk_units(problem)
     if (alone := problem.usable.sum(axis=0) == 1).any():
-        note = f"RLA* needs two sites for every customer, and only one reaches {names(problem.customer_ids, alone)}"
-        return Baseline(None, None, note)
+        lonely = names(problem.customer_ids, alone)
+        return Baseline(None, None, f"RLA* needs two sites for every customer, and only one reaches {lonely}")
     model = flow_model(scaled, least_risk(scaled, budget=budget), with_stock=False)
     program = replace(model.program, integer=np.isin(np.arange(len(model.program.cost)), model.choices))
     cost = flow_model(scaled, least_cost(scaled), with_stock=False).program.cost

@@ -20,7 +20,7 @@ _CUSTOMER_FIGURES = ("demand", "min_demand", "penalty")
 
 
 def precheck(problem: DepotProblem) -> None:
-    """Raise ProblemError if the problem is ill-posed or too large, NoFeasiblePlanError if plainly hopeless."""
+    """Raise ProblemError if it is ill-posed or too large, NoFeasiblePlanError if plainly hopeless."""
     _check_shapes(problem)
     if faults := list(_faults(problem)):
         raise ProblemError("\n".join(faults))
@@ -35,7 +35,7 @@ def figure(value: float) -> str:
 
 
 def names(ids: Sequence[str], chosen: Bools) -> str:
-    picked = [ids[index] for index in np.flatnonzero(chosen)]
+    picked = [ids[index] for index in np.flatnonzero(chosen).tolist()]
     more = len(picked) - NAMES_SHOWN
     return ", ".join(picked[:NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
@@ -122,8 +122,9 @@ def _unserved_customers(problem: DepotProblem) -> Iterator[str]:
     for site in np.flatnonzero((problem.usable & dependent).any(axis=1))[:NAMES_SHOWN]:
         theirs = problem.usable[site] & dependent
         yield (
-            f"only {problem.site_ids[site]} can supply {names(ids, theirs)}, so if it fails their min_demand of "
-            f"{figure(problem.least_supply[theirs].sum())} is not met: add a second site or set min_demand to 0"
+            f"only {problem.site_ids[site]} can supply {names(ids, theirs)}, so if it fails their min_demand "
+            f"of {figure(problem.least_supply[theirs].sum())} is not met: add a second site or set "
+            "min_demand to 0"
         )
 
 
@@ -146,8 +147,8 @@ def _short_capacity(problem: DepotProblem) -> Iterator[str]:
         storable = np.minimum(capacity, demand - least).sum()
         if capacity.sum() < demand * (1 - ROUNDING):
             yield (
-                f"{where}the demand is {figure(demand)}, but the capacity of {names(problem.site_ids, sites)} "
-                f"is only {figure(capacity.sum())}: add capacity or sites"
+                f"{where}the demand is {figure(demand)}, but the capacity of "
+                f"{names(problem.site_ids, sites)} is only {figure(capacity.sum())}: add capacity or sites"
             )
         elif left < least * (1 - ROUNDING):
             yield (
@@ -157,9 +158,9 @@ def _short_capacity(problem: DepotProblem) -> Iterator[str]:
             )
         elif storable < demand * (1 - ROUNDING):
             yield (
-                f"{where}the depots stock the demand of {figure(demand)} and no more, and {figure(least)} must "
-                f"survive any failure, so no depot may hold over {figure(demand - least)}; then the sites hold "
-                f"only {figure(storable)} together: lower min_demand or add sites"
+                f"{where}the depots stock the demand of {figure(demand)} and no more, and {figure(least)} "
+                f"must survive any failure, so no depot may hold over {figure(demand - least)}; then the "
+                f"sites hold only {figure(storable)} together: lower min_demand or add sites"
             )
 
 
@@ -183,8 +184,8 @@ def _oversized_customers(problem: DepotProblem) -> Iterator[str]:
         elif demand[customer] > spare[customer]:
             yield (
                 f"{name} needs {needed} from one depot, but a failure that loses more than "
-                f"{figure(spare[customer])} leaves the minimum demands unmet: split the customer into several "
-                "rows or lower min_demand"
+                f"{figure(spare[customer])} leaves the minimum demands unmet: split the customer into "
+                "several rows or lower min_demand"
             )
         else:
             yield (
@@ -200,6 +201,7 @@ def _too_unreliable(problem: DepotProblem) -> Iterator[str]:
     least = failure[required].sum() + np.sort(failure[~required & ~problem.excluded])[:further].sum()
     if least > 1 + ROUNDING:
         yield (
-            f"at least {fewest_depots(problem)} depots must be rented, and their failure probabilities add up "
-            f"to {figure(least)} or more; one depot fails at a time in this model, so the sum cannot pass 1"
+            f"at least {fewest_depots(problem)} depots must be rented, and their failure probabilities add "
+            f"up to {figure(least)} or more; one depot fails at a time in this model, so the sum cannot pass "
+            "1"
         )

@@ -19,22 +19,23 @@ def explain_infeasibility(problem: DepotProblem, deadline: Deadline) -> str:
     left_out = _left_out(problem, demand, problem.capacity, deadline)
     if left_out.any():
         return (
-            "each customer is supplied by one depot, and the demands do not fit into the capacities that reach "
-            f"them: at best {figure(demand[left_out].sum())} of {figure(demand.sum())} is left out, such as "
-            f"{names(problem.customer_ids, left_out)}; add capacity or split large customers into several rows"
+            "each customer is supplied by one depot, and the demands do not fit into the capacities that "
+            f"reach them: at best {figure(demand[left_out].sum())} of {figure(demand.sum())} is left out, "
+            f"such as {names(problem.customer_ids, left_out)}; add capacity or split large customers into "
+            "several rows"
         )
     for site in np.flatnonzero(~problem.excluded):
         capacity = np.where(np.arange(len(problem.capacity)) == site, 0.0, problem.capacity)
         left_out = _left_out(problem, least, capacity, deadline)
         if left_out.any():
             return (
-                f"without {problem.site_ids[site]}, the minimum demands do not fit into the other depots: at best "
-                f"{figure(least[left_out].sum())} of {figure(least.sum())} is left out, such as "
+                f"without {problem.site_ids[site]}, the minimum demands do not fit into the other depots: at "
+                f"best {figure(least[left_out].sum())} of {figure(least.sum())} is left out, such as "
                 f"{names(problem.customer_ids, left_out)}; add capacity or lower min_demand"
             )
     reason = (
-        f"the demand of {figure(demand.sum())} cannot be divided among the depots, one depot a customer, so that "
-        f"the stock that survives each failure meets the minimum demands of {figure(least.sum())}"
+        f"the demand of {figure(demand.sum())} cannot be divided among the depots, one depot a customer, so "
+        f"that the stock that survives each failure meets the minimum demands of {figure(least.sum())}"
     )
     if problem.failure_probability[~problem.excluded].sum() > 1 + ROUNDING:
         reason += ", with the failure probabilities of the rented depots adding up to 1 at most"

@@ -40,7 +40,7 @@ def city_problem(sites: int, customers: int, *, seed: int = 0) -> DepotProblem:
         excluded=np.zeros(sites, dtype=bool),
         demand=demand,
         min_demand=np.floor(demand * rng.uniform(0.25, 0.5, customers)),
-        penalty=rng.integers(30, 39, customers) * 10.0,
+        penalty=10 * rng.integers(30, 39, customers).astype(float),
         transport_cost=10 * km,
         transport_risk=1e-6 * km * on_the_way,
     )

@@ -161,7 +161,9 @@ class Relaxation:
                 matrix=program.matrix[:first],
                 row_lower=program.row_lower[:first],
                 row_upper=program.row_upper[:first],
-            )
+            ),
+            # Devex pricing: the default's weights are dear to recompute after each batch of links.
+            settings={"simplex_dual_edge_weight_strategy": 1},
         )
 
     def solve(self, lower: Floats, upper: Floats, deadline: Deadline, *, cutoff: float) -> highs.Result:

@@ -90,7 +90,7 @@ def complete(
     problem, first, second = layout.problem, goal.objective, goal.limited
     blend = replace(first, ship=first.ship + price * second.ship, short=first.short + price * second.short)
     served = normal != NO_SUPPLIER
-    stock = np.bincount(normal[served], problem.demand[served], minlength=len(layout.rented))
+    stock = np.bincount(normal[served], problem.demand[served], minlength=len(layout.rented)).astype(float)
     fallback = with_contingencies(problem, blend, layout.rented, normal)
     kept = (layout.scenario == 0) & (normal[layout.customer] == layout.site)
     weights = layout.weights

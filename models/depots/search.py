@@ -19,11 +19,14 @@ from models.depots.problem import DepotPlan, DepotProblem, DepotScore
 from models.depots.relaxation import Relaxation
 from models.depots.rounding import LinearSolution, best_amounts, complete, round_layout, solve_linear
 from models.errors import InvalidPlanError
-from models.solving import ROUNDING, Deadline
+from models.solving import ROUNDING, Deadline, relative_gap
 
 INTEGRAL = 1e-6
-# A layout that promises this share off the best plan is rounded at once, out of turn.
-PROMISING = 0.01
+# A layout that may close this share of the gap is rounded at once, and only to within this share of it.
+PROMISING = 0.2
+# While the gap is this wide, every few nodes their largest rentals are tried as a layout.
+WIDE_GAP = 0.03
+GUESS_EVERY = 5
 MAX_PROOF_ARCS = 200_000
 BRIEF_ARCS = 2000
 BRIEF_EXACT_ARCS = 300
@@ -78,22 +81,25 @@ class Search:
         self._relaxation = relaxation = Relaxation(problem, goal)
         # Proofs wait until no cheaper step is left, since a better plan may make them needless.
         self._queues: tuple[list[tuple[float, int, Node]], ...] = ([], [], [])
-        self._order = itertools.count()
+        self._order, self._wide_nodes = itertools.count(), itertools.count()
+        self._seen: set[bytes] = set()
         self._gains = np.zeros((2, len(relaxation.lower)))
         self._trials = np.zeros((2, len(relaxation.lower)))
         self._linear: dict[bytes, LinearSolution] = {}
         self._gap = 0.0
+        self._bound_in_hand = math.inf
         self._brief = False
         for node in [Node(0.0, relaxation.lower, relaxation.upper)] if nodes is None else nodes:
             self._push(node)
 
     @property
     def bound(self) -> float:
-        return min([self.objective, *(queue[0][0] for queue in self._queues if queue)])
+        return min([self.objective, self._bound_in_hand, *(queue[0][0] for queue in self._queues if queue)])
 
     @property
     def cutoff(self) -> float:
-        return self.objective * (1 - min(max(self._gap, ROUNDING / 2), 0.5))
+        """Nodes bounded above this are left. It is a little inside the gap, to be safe from rounding."""
+        return self.objective * (1 - min(max(self._gap * 0.999, ROUNDING / 2), 0.5))
 
     def rivals(self) -> list[Node]:
         """The layouts that may hold a plan as good as the best, as fresh nodes for another goal."""
@@ -123,6 +129,7 @@ class Search:
         node = None
         while steps > 0 and not deadline.passed and (node := node or self._pop()):
             steps -= 1
+            self._bound_in_hand = node.bound
             following = self._advance(node, deadline)
             node = following.pop() if following and self._dives_into(following[-1]) else None
             for other in following:
@@ -130,11 +137,13 @@ class Search:
             self._tell(node.bound if node else math.inf)
         if node:
             self._push(node)
+        self._bound_in_hand = math.inf
         return steps <= 0
 
-    def _tell(self, bound_in_hand: float, objective: float = math.inf) -> None:
+    def _tell(self, bound_in_hand: float) -> None:
+        self._bound_in_hand = bound_in_hand
         if self._report is not None:
-            self._report(min(self.objective, objective), min(self.bound, bound_in_hand))
+            self._report(self.objective, self.bound)
 
     def _push(self, node: Node) -> None:
         if node.bound < math.inf:
@@ -148,10 +157,8 @@ class Search:
         return None
 
     def _dives_into(self, node: Node) -> bool:
-        if node.bound >= self.cutoff or node.step > Step.ROUND:
+        if node.bound >= self.cutoff or node.step >= Step.ROUND:
             return False
-        if node.step == Step.ROUND:
-            return node.bound < self.objective * (1 - PROMISING)
         least = self._queues[0][0][0] if self._queues[0] else node.bound
         return node.step == Step.LINEAR or node.bound <= (least + self.cutoff) / 2
 
@@ -168,13 +175,18 @@ class Search:
         if not isinstance(linear, LinearSolution):
             return [replace(node, bound=max(node.bound, linear))]
         bound = max(node.bound, linear.bound)
-        if node.step == Step.ROUND:
-            self.offer(
-                round_layout(layout, self.goal, linear, deadline, gap=self._gap, cutoff=self.objective)
-            )
-        elif node.step > Step.ROUND:
+        step = node.step
+        if step > Step.ROUND:
             bound = max(bound, self._prove(node, layout, linear, deadline))
-        return [replace(node, bound=bound, step=node.step if deadline.passed else Step(node.step + 1))]
+        elif step == Step.ROUND or self._is_promising(bound):
+            gap = max(self._gap, PROMISING * min(relative_gap(bound, self.bound), WIDE_GAP))
+            gap = self._gap if step == Step.ROUND else gap
+            self.offer(round_layout(layout, self.goal, linear, deadline, gap=gap, cutoff=self.objective))
+            step = Step.ROUND if gap == self._gap else step
+        return [replace(node, bound=bound, step=node.step if deadline.passed else Step(step + 1))]
+
+    def _is_promising(self, bound: float) -> bool:
+        return bound < self.cutoff and bound <= (1 - PROMISING) * self.objective + PROMISING * self.bound
 
     def _solve_linear(self, layout: Layout, deadline: Deadline) -> LinearSolution | float:
         key = layout.rented.tobytes()
@@ -205,13 +217,25 @@ class Search:
         )
         node = Node(bound, lower, upper)
         if (np.abs(values - np.round(values)) <= INTEGRAL).all():
-            return _split_off(node, np.round(values))
+            return [*_other_layouts(node, np.round(values)), *self._if_new(values[:-1] > 0.5, bound)]
+        if bound < self.objective * (1 - WIDE_GAP) and next(self._wide_nodes) % GUESS_EVERY == 1:
+            rank = np.argsort(np.argsort(-values[:-1], kind="stable"))
+            for guess in self._if_new((rank < round(values[-1])) & (upper[:-1] > 0), bound):
+                for examined in self._advance(guess, deadline):
+                    self._push(examined)
         choice = self._choose(values)
         below, above, part = upper.copy(), lower.copy(), values[choice] % 1
         below[choice], above[choice] = math.floor(values[choice]), math.ceil(values[choice])
         down = Node(bound, lower, below, branched=(choice, 0, part))
         up = Node(bound, above, upper, branched=(choice, 1, 1 - part))
         return [down, up] if part > 0.3 else [up, down]
+
+    def _if_new(self, rented: Bools, bound: float) -> list[Node]:
+        """A node for the layout, unless it has had one."""
+        if rented.tobytes() in self._seen:
+            return []
+        self._seen.add(rented.tobytes())
+        return [single_layout(rented, bound)]
 
     def _choose(self, values: Floats) -> int:
         """The number of depots first, then the site whose branches have raised the bound most."""
@@ -262,8 +286,8 @@ def single_layout(rented: Bools, bound: float = 0.0) -> Node:
     return Node(bound, choices, choices, Step.LINEAR)
 
 
-def _split_off(node: Node, choices: Floats) -> list[Node]:
-    """One layout, after nodes for all the others: those that lack one of its sites, and those with more."""
+def _other_layouts(node: Node, choices: Floats) -> list[Node]:
+    """Nodes for all layouts but one: those that lack one of its sites, and those with more sites."""
     nodes, lower = [], node.lower.copy()
     for site in np.flatnonzero(choices[:-1] > node.lower[:-1]):
         upper = node.upper.copy()
@@ -273,4 +297,4 @@ def _split_off(node: Node, choices: Floats) -> list[Node]:
     lower[-1] = choices[-1] + 1
     if lower[-1] <= min(node.upper[-1], node.upper[:-1].sum()):
         nodes.append(Node(node.bound, lower, node.upper))
-    return [*nodes, single_layout(choices[:-1] > 0.5, node.bound)]
+    return nodes

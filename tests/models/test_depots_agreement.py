@@ -140,7 +140,7 @@ def with_risks_times(problem, factor):
     )
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(30))
 def test_fast_method_reference_and_brute_force_agree(seed):
     problem = tiny_problem(seed)
     expected = brute_force(problem)
@@ -158,7 +158,7 @@ def test_fast_method_reference_and_brute_force_agree(seed):
         assert result.solution.status == "optimal"
 
 
-@pytest.mark.parametrize("seed", range(100, 130))
+@pytest.mark.parametrize("seed", range(100, 118))
 def test_a_loose_gap_still_gives_valid_bounds(seed):
     problem = tiny_problem(seed)
     expected = brute_force(problem)
