@@ -1,0 +1,111 @@
+"""What an OSM file is, judged by its content, and what libosmium does not tell of XML files."""
+
+import bz2
+import gzip
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+from xml.etree import ElementTree
+
+import osmium
+
+from geo.errors import MapDataError
+
+_EDITOR_MARKS = (b'action="delete"', b"action='delete'", b"<remark")
+_XML_STARTS = (b"<", b"\xff\xfe", b"\xfe\xff")
+
+
+def osm_format(path: Path) -> str:
+    """The file's format in libosmium's words, whatever its name says."""
+    with reading(path), path.open("rb") as file:
+        start = file.read(256)
+    if b"OSMHeader" in start[:32]:
+        return "pbf"
+    if start.startswith(b"\x1f\x8b"):
+        return "osm.gz"
+    if start.startswith(b"BZh"):
+        return "osm.bz2"
+    if start.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(_XML_STARTS):
+        return "osm"
+    fault = "is not an OpenStreetMap file" if start else "is empty"
+    raise MapDataError(f"{path.name} {fault}. Give a .pbf, .osm, .osm.gz or .osm.bz2 file.")
+
+
+def osm_file(path: Path) -> osmium.io.File:
+    # Absolute, because libosmium hands a name that looks like a URL to curl.
+    return osmium.io.File(str(path.absolute()), osm_format(path))
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the ways in which a damaged file fails into one message."""
+    try:
+        yield
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise MapDataError(f"{path} cannot be opened: {error.strerror}. Check roads.osm.") from error
+    except (
+        RuntimeError,
+        ValueError,
+        EOFError,
+        IndexError,
+        zlib.error,
+        gzip.BadGzipFile,
+        ElementTree.ParseError,
+        osmium.InvalidLocationError,
+    ) as error:
+        raise MapDataError(
+            f"{path.name} is damaged or is not OpenStreetMap data ({error}). Download or export it again."
+        ) from error
+
+
+def data_date(path: Path) -> str:
+    """The date that the file's header gives for its data, or an empty string."""
+    with reading(path), osmium.io.Reader(osm_file(path), osmium.osm.NOTHING) as reader:
+        header = reader.header()
+    if header.has_multiple_object_versions:
+        raise MapDataError(f"{path.name} is a history or change file. Give a plain extract.")
+    return (header.get("osmosis_replication_timestamp") or header.get("timestamp"))[:10]
+
+
+def deleted_objects(path: Path) -> set[tuple[str, int]]:
+    """Kind and id of what an editor marked as deleted. Refuses an answer that Overpass cut short."""
+    if osm_format(path) == "pbf":
+        return set()
+    deleted = set()
+    with reading(path):
+        if not _has_editor_marks(path):
+            return set()
+        with _open_xml(path) as file:
+            for _, element in ElementTree.iterparse(file):
+                if element.get("action") == "delete":
+                    deleted.add((element.tag, int(element.get("id", 0))))
+                elif element.tag == "remark" and "error" in (element.text or "").lower():
+                    raise MapDataError(
+                        f"{path.name} is incomplete: Overpass says '{(element.text or '').strip()}'. "
+                        "Download it again, or choose a smaller region."
+                    )
+                element.clear()
+    return deleted
+
+
+def _has_editor_marks(path: Path) -> bool:
+    with _open_xml(path) as file:
+        chunk = b""
+        while more := file.read(1 << 22):
+            chunk = chunk[-32:] + more
+            # A NUL means UTF-16, in which the marks are spelt with other bytes.
+            if any(mark in chunk for mark in (*_EDITOR_MARKS, b"\0")):
+                return True
+    return False
+
+
+def _open_xml(path: Path) -> IO[bytes]:
+    match osm_format(path):
+        case "osm.gz":
+            return cast(IO[bytes], gzip.open(path))
+        case "osm.bz2":
+            return bz2.open(path)
+        case _:
+            return path.open("rb")

@@ -1,0 +1,196 @@
+"""Stream the drivable ways, barriers and turn restrictions out of an OSM file."""
+
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+import osmium
+
+from geo.arrays import Floats, Ints, offsets, ranges
+from geo.errors import MapDataError
+from geo.osm.classes import ROAD_CLASSES
+from geo.osm.files import deleted_objects, osm_file, reading
+
+Tags = dict[str, str]
+
+# Keys that start so can bear on a truck. The rest are dropped, so that few distinct tag sets remain.
+_RULE_KEYS = (
+    *(b"highway=", b"route=", b"ferry=", b"duration=", b"junction=", b"service=", b"area=", b"oneway"),
+    *(b"access", b"vehicle", b"motor_vehicle", b"motorcar", b"goods", b"hgv", b"hazmat", b"max"),
+    *(b"smoothness=", b"4wd_only=", b"ford=", b"seasonal=", b"impassable=", b"status="),
+    *(b"construction=", b"abandoned=", b"disused=", b"ice_road=", b"winter_road="),
+)
+_OPL_ESCAPE = re.compile(r"%([0-9a-f]+)%")
+_OPL_SEPARATORS = bytes.maketrans(b"nxy,", b"    ")
+_NOWHERE = 999.0
+_WAYS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """A turn restriction relation, by OSM ids."""
+
+    from_ways: tuple[int, ...]
+    via_nodes: tuple[int, ...]
+    via_ways: tuple[int, ...]
+    to_ways: tuple[int, ...]
+    tags: Tags
+
+
+@dataclass(frozen=True)
+class Extract:
+    """Ways in id order; the points of way `w` are `first_point[w]:first_point[w + 1]`."""
+
+    way_id: Ints
+    tagset: Ints
+    names: list[str]
+    tagsets: list[Tags]
+    first_point: Ints
+    node_id: Ints
+    lon: Floats  # NaN where the file lacks the node
+    lat: Floats
+    barriers: dict[int, Tags]
+    restrictions: list[Restriction]
+
+
+@dataclass(frozen=True)
+class _Way:
+    version: int
+    position: int
+    tagset: int
+    name: str
+
+
+def read_extract(path: Path, *, ferries: bool) -> Extract:
+    """Read a file in any order of objects, with repeats, negative ids and deletions."""
+    deleted = deleted_objects(path)
+    wanted = [("highway", name) for name in ROAD_CLASSES] + [("route", "ferry")] * ferries
+    with reading(path), tempfile.TemporaryDirectory() as scratch:
+        locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+        locations.ignore_errors()
+        # Nodes have a pass of their own, because Overpass can put the ways first.
+        nodes = osmium.FileProcessor(osm_file(path), osmium.osm.NODE).with_filter(locations)
+        barriers = {n.id: dict(n.tags) for n in nodes.with_filter(osmium.filter.KeyFilter("barrier"))}
+        listing = Path(scratch, "ways.opl")
+        _list_ways(path, listing, osmium.filter.TagFilter(*wanted), locations)
+        del locations, nodes
+        ways, tagsets, counts, points = _parse_ways(listing, deleted)
+        if np.count_nonzero(points[:, 1] == _NOWHERE) > len(points) / 2:
+            # `out geom` answers and some extracts keep the locations on the ways.
+            _list_ways(path, listing, osmium.filter.TagFilter(*wanted))
+            own = _parse_ways(listing, deleted)[3]
+            points = np.where(points == _NOWHERE, own, points)
+        restrictions = _read_restrictions(path, deleted)
+        way_id = np.array(sorted(ways), dtype=np.int64)
+        kept = [ways[way] for way in way_id.tolist()]
+        position = np.array([way.position for way in kept], dtype=np.int64)
+        points = points[ranges(offsets(counts)[position], counts[position])[0]]
+        node_id = points[:, 0].astype(np.int64)
+        if (node_id < 0).any():
+            _locate_new_nodes(path, node_id, points)
+    gone = np.isin(node_id, [number for kind, number in deleted if kind == "node"])
+    lon, lat = np.where(gone | (points[:, 1] == _NOWHERE), np.nan, points[:, 1:].T)
+    return Extract(
+        way_id=way_id,
+        tagset=np.array([way.tagset for way in kept], dtype=np.int64),
+        names=[way.name for way in kept],
+        tagsets=tagsets,
+        first_point=offsets(counts[position]),
+        node_id=node_id,
+        lon=lon,
+        lat=lat,
+        barriers=barriers,
+        restrictions=restrictions,
+    )
+
+
+def _list_ways(path: Path, listing: Path, *handlers: object) -> None:
+    """Have libosmium write the ways as text: numpy parses that several times faster than Python objects."""
+    target = osmium.io.File(str(listing), "opl,add_metadata=version,locations_on_ways=true")
+    try:
+        with (
+            osmium.io.Reader(osm_file(path), osmium.osm.WAY) as reader,
+            osmium.SimpleWriter(target, overwrite=True) as writer,
+        ):
+            osmium.apply(reader, *handlers, writer)
+    except RuntimeError as error:
+        if "write failed" not in str(error).lower():
+            raise
+        raise MapDataError(
+            f"Cannot write to {listing.parent.parent} ({error}). Free some space, or set TMPDIR."
+        ) from error
+
+
+def _parse_ways(
+    listing: Path, deleted: set[tuple[str, int]]
+) -> tuple[dict[int, _Way], list[Tags], Ints, Floats]:
+    """The newest copy of each way, the tag sets, and every listed way's point count and (id, lon, lat)."""
+    ways: dict[int, _Way] = {}
+    tagsets: dict[tuple[bytes, ...], int] = {}
+    counts: list[int] = []
+    points = [np.empty(0)]
+    for lines in _batches(listing):
+        node_lists = []
+        for line in lines:
+            identity, version, visible, tags, nodes = line.split()
+            way_id, pairs = int(identity[1:]), tags[1:].split(b",")
+            rules = tuple(sorted(pair for pair in pairs if pair.startswith(_RULE_KEYS)))
+            way = _Way(int(version[1:]), len(counts), tagsets.setdefault(rules, len(tagsets)), _name(pairs))
+            exists = visible == b"dV" and ("way", way_id) not in deleted and b"area=yes" not in rules
+            if exists and way.version >= ways.get(way_id, way).version:
+                ways[way_id] = way
+            counts.append(nodes.count(b"n"))
+            node_lists.append(nodes[1:])
+        text = b" ".join(node_lists).replace(b"xy", b"x999y999").translate(_OPL_SEPARATORS)
+        if text.strip():
+            points.append(np.fromstring(text, sep=" "))
+    parsed = [dict(_unescape(pair) for pair in rules) for rules in tagsets]
+    return ways, parsed, np.array(counts, dtype=np.int64), np.concatenate(points).reshape(-1, 3)
+
+
+def _batches(listing: Path) -> Iterator[list[bytes]]:
+    with listing.open("rb") as file:
+        while lines := list(islice(file, _WAYS_AT_ONCE)):
+            yield lines
+
+
+def _name(pairs: list[bytes]) -> str:
+    names = [pair for pair in pairs if pair.startswith((b"name=", b"ref="))]
+    return _unescape(min(names))[1] if names else ""
+
+
+def _unescape(pair: bytes) -> tuple[str, str]:
+    key, value = (
+        _OPL_ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), part) if "%" in part else part
+        for part in pair.decode(errors="replace").split("=")
+    )
+    return key, value
+
+
+def _locate_new_nodes(path: Path, node_id: Ints, points: Floats) -> None:
+    """Fill in nodes with negative ids, which editors give to new objects and the location index skips."""
+    nodes = cast(Iterable[osmium.osm.Node], osmium.FileProcessor(osm_file(path), osmium.osm.NODE))
+    found = {node.id: (node.lon, node.lat) for node in nodes if node.id < 0 and node.location.valid()}
+    for index in np.flatnonzero(node_id < 0):
+        points[index, 1:] = found.get(int(node_id[index]), points[index, 1:])
+
+
+def _read_restrictions(path: Path, deleted: set[tuple[str, int]]) -> list[Restriction]:
+    found: dict[int, Restriction] = {}
+    relations = osmium.FileProcessor(osm_file(path), osmium.osm.RELATION)
+    for relation in cast(
+        Iterable[osmium.osm.Relation], relations.with_filter(osmium.filter.KeyFilter("type"))
+    ):
+        if relation.tags["type"].startswith("restriction") and ("relation", relation.id) not in deleted:
+            members = [(member.role, member.type, member.ref) for member in relation.members]
+            from_ways, via_nodes, via_ways, to_ways = (
+                tuple(ref for role, kind, ref in members if (role, kind) == wanted)
+                for wanted in (("from", "w"), ("via", "n"), ("via", "w"), ("to", "w"))
+            )
+            found[relation.id] = Restriction(from_ways, via_nodes, via_ways, to_ways, dict(relation.tags))
+    return [found[relation_id] for relation_id in sorted(found)]

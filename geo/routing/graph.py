@@ -1,0 +1,117 @@
+"""The graph that is searched: plain directed arcs on which every path is a legal route."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geo.arrays import Floats, Ints, ranges
+from geo.routing.arcs import Arcs, expand_turns
+from geo.routing.local import layer_local_roads
+from geo.routing.network import KM, Network, Placement
+from geo.routing.pieces import Chains, Pieces, contract, cut_at_stops
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """Parts of roads in driving order, each from share `start` to share `end` of its road's length."""
+
+    road: Ints
+    start: Floats
+    end: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Arcs may be parallel, and may cost nothing. A route runs from one `origin` to one `destination`."""
+
+    node_count: int
+    tail: Ints
+    head: Ints
+    values: Floats
+    # The road whose closure blocks the arc: the longest of its chain. -1 for a free link between node copies.
+    road: Ints
+    # For each road, the `road` of the arcs that use it, or -1 if no route between the stops can.
+    representative: Ints
+    origin: Ints
+    destination: Ints
+    # Arc `a` drives `stretch_count[a]` entries of `all_stretches`, from `first_stretch[a]` on.
+    first_stretch: Ints
+    stretch_count: Ints
+    all_stretches: Stretches
+
+    def stretches(self, path: Ints) -> Stretches:
+        """What a sequence of arcs drives."""
+        index, _ = ranges(self.first_stretch[path], self.stretch_count[path])
+        every = self.all_stretches
+        return Stretches(every.road[index], every.start[index], every.end[index], every.values[index])
+
+
+def build_graph(network: Network, placement: Placement) -> Graph:
+    """A stop on road -1 gets a node with no arcs."""
+    placed = placement.road >= 0
+    pieces = cut_at_stops(network, Placement(placement.road[placed], placement.fraction[placed]))
+    chains, turns = contract(pieces)
+    start, piece = pieces.network.ends.ravel(), chains.members // 2
+    chain = np.repeat(np.arange(len(chains.first) - 1), np.diff(chains.first))
+    # The last entry of each of these serves the free links, whose source is -1.
+    values = np.zeros((len(chains.first), network.values.shape[1]))
+    np.add.at(values, chain, pieces.network.values[piece])
+    restricted = np.bincount(chain, pieces.network.destination_only[piece], len(values)) > 0
+    road = np.append(_longest_roads(pieces, chains, chain), -1)
+
+    arcs = expand_turns(start[chains.starts], start[chains.ends ^ 1], pieces.network.node_count, turns)
+    layered = layer_local_roads(arcs, restricted[arcs.source], values[arcs.source, KM], pieces.stop_node)
+    arcs, destination = _gather_arrivals(*layered, pieces.stop_node)
+    keep = arcs.tail != arcs.head
+    source = arcs.source[keep]
+    nodes, numbers = np.unique(
+        np.concatenate([arcs.tail[keep], arcs.head[keep], pieces.stop_node, destination]), return_inverse=True
+    )
+    tail, head, terminals = np.split(numbers, [len(source), 2 * len(source)])
+    origin, destination = np.tile(len(nodes) + np.cumsum(~placed) - 1, (2, 1))
+    origin[placed], destination[placed] = terminals.reshape(2, -1)
+
+    representative = np.full(len(network.ends), -1)
+    searched = np.isin(chain, source)
+    representative[pieces.road[piece[searched]]] = road[chain[searched]]
+    backward = chains.members % 2
+    span = pieces.span
+    return Graph(
+        node_count=len(nodes) + int(np.count_nonzero(~placed)),
+        tail=tail,
+        head=head,
+        values=values[source],
+        road=road[source],
+        representative=representative,
+        origin=origin,
+        destination=destination,
+        first_stretch=chains.first[source],
+        stretch_count=np.append(np.diff(chains.first), 0)[source],
+        all_stretches=Stretches(
+            pieces.road[piece], span[piece, backward], span[piece, 1 - backward], pieces.network.values[piece]
+        ),
+    )
+
+
+def _longest_roads(pieces: Pieces, chains: Chains, chain: Ints) -> Ints:
+    """One road for each chain, the same in both directions."""
+    piece = chains.members // 2
+    order = np.lexsort((pieces.road[piece], -np.nan_to_num(pieces.network.values[piece, KM]), chain))
+    return pieces.road[piece[order[chains.first[:-1]]]]
+
+
+def _gather_arrivals(arcs: Arcs, arriving: Ints, stop_node: Ints) -> tuple[Arcs, Ints]:
+    """Give each stop one node to arrive at: a new one where turn restrictions have copied its own."""
+    original = arcs.original[: len(arriving)]
+    copied = np.intersect1d(np.flatnonzero(np.bincount(original) > 1), stop_node)
+    copies = np.flatnonzero(np.isin(original, copied))
+    destination = arriving.copy()
+    destination[copied] = len(arcs.original) + np.arange(len(copied))
+    gathered = Arcs(
+        np.concatenate([arcs.tail, arriving[copies]]),
+        np.concatenate([arcs.head, destination[original[copies]]]),
+        np.concatenate([arcs.source, np.full(len(copies), -1)]),
+        np.concatenate([arcs.original, copied]),
+    )
+    return gathered, destination[stop_node]

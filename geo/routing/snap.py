@@ -1,0 +1,98 @@
+"""Put each stop on the nearest road that its hazmat can both enter and leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from geo.arrays import Bools, Floats, Ints, ranges
+from geo.earth import distance_m, metres_per_degree, wrap_degrees
+from geo.lines import Lines
+from geo.routing.arcs import Arcs, road_components
+from geo.routing.network import Network, Placement
+
+# A part of the network is a fragment if it is shorter than this, and under half of another in reach.
+_FRAGMENT_M = 5000.0
+# Nearer than this to a junction is at the junction.
+_AT_NODE_M = 0.05
+_FIRST_LOOK_M = 120.0
+# Public roads behind a private one are taken for a yard up to this length.
+_YARD_M = 2000.0
+
+
+@dataclass(frozen=True)
+class Snapped:
+    """A stop with no usable road in reach has road -1 and an infinite distance."""
+
+    placement: Placement
+    distance_m: Floats
+    any_road_m: Floats  # to the nearest road of any kind, usable or not
+    behind_local_roads: Bools  # only destination-only roads join its road to the main network
+
+
+def snap(network: Network, lines: Lines, lon: Floats, lat: Floats, *, max_snap_m: float) -> Snapped:
+    component = road_components(network)
+    usable = component >= 0
+    size_m = np.where(usable, np.bincount(component + 1, lines.length_m)[component + 1], -1)
+    index = shapely.STRtree(lines.boxes())
+    road, fraction = np.full(len(lon), -1), np.zeros(len(lon))
+    snap_m, any_road_m = np.full(len(lon), np.inf), np.full(len(lon), np.inf)
+    for stop, (x, y) in enumerate(zip(lon.tolist(), lat.tolist(), strict=True)):
+        # Most stops are beside a main network, and a small search is far quicker.
+        for reach_m in sorted({min(_FIRST_LOOK_M, max_snap_m), max_snap_m}):
+            near, mark_m, away_m = _within(lines, index, x, y, reach_m)
+            any_road_m[stop] = away_m.min(initial=np.inf)
+            largest_m = size_m[near].max(initial=-1)
+            if largest_m >= _FRAGMENT_M:
+                break
+        if largest_m < 0:
+            continue
+        away_m[size_m[near] < min(_FRAGMENT_M, largest_m / 2)] = np.inf
+        best = int(np.argmin(away_m))
+        road[stop], snap_m[stop] = near[best], away_m[best]
+        along_m, length_m = mark_m[best] - lines.mark_m[lines.first[near[best]]], lines.length_m[near[best]]
+        if along_m > _AT_NODE_M:
+            fraction[stop] = along_m / length_m if along_m < length_m - _AT_NODE_M else 1.0
+    behind = (road >= 0) & _in_enclave(network, component, lines.length_m)[road]
+    return Snapped(Placement(road, fraction), snap_m, any_road_m, behind)
+
+
+def _in_enclave(network: Network, component: Ints, length_m: Floats) -> Bools:
+    """Whether each road is in a sizeable public part other than the main one of its component."""
+    public = (component >= 0) & ~network.destination_only
+    tail, head = network.ends[public].T
+    part = Arcs(tail, head, tail, np.arange(network.node_count)).components("weak")[tail]
+    size_m = np.bincount(part, length_m[public])[part]
+    largest_m = np.zeros(component.max() + 1)
+    np.maximum.at(largest_m, component[public], size_m)
+    public[public.copy()] = (size_m > _YARD_M) & (size_m < largest_m[component[public]])
+    return public
+
+
+def rough_distance_m(lines: Lines, lon: float, lat: float) -> float:
+    """How far a place is from the roads, for a message about one that is far from them."""
+    step = max(1, len(lines.lon) // 20_000)
+    return float(distance_m(lon, lat, lines.lon[::step], lines.lat[::step]).min())
+
+
+def _within(
+    lines: Lines, index: shapely.STRtree, lon: float, lat: float, reach_m: float
+) -> tuple[Ints, Floats, Floats]:
+    """For each straight segment in reach: its road, the mark of its nearest point, and the distance."""
+    east, north = metres_per_degree(lat)
+    centre = lon + np.array([-360.0, 0.0, 360.0])
+    boxes = shapely.box(
+        centre - reach_m / east, lat - reach_m / north, centre + reach_m / east, lat + reach_m / north
+    )
+    roads = np.unique(index.query(boxes)[1])
+    point, owner = ranges(lines.first[roads], lines.first[roads + 1] - lines.first[roads] - 1)
+    x, y = wrap_degrees(lines.lon[point] - lon) * east, (lines.lat[point] - lat) * north
+    dx, dy = (
+        (lines.lon[point + 1] - lines.lon[point]) * east,
+        (lines.lat[point + 1] - lines.lat[point]) * north,
+    )
+    share = np.clip(-(x * dx + y * dy) / np.maximum(dx * dx + dy * dy, 1e-12), 0, 1)
+    away_m = np.hypot(x + share * dx, y + share * dy)
+    mark_m = lines.mark_m[point] + share * (lines.mark_m[point + 1] - lines.mark_m[point])
+    close = away_m <= reach_m
+    return roads[owner[close]], mark_m[close], away_m[close]
