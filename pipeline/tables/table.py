@@ -72,7 +72,7 @@ class Table:
             return (default,) * len(self)
         return tuple(str(cell) or default for cell in self.frame[column].astype(object).fillna("").tolist())
 
-    def where(self, index: int) -> str:
+    def where(self, index: int | np.integer) -> str:
         """A row as the user finds it, such as "sites.csv, row 5"."""
         return f"{self.row_prefix} {self.row_numbers[index]}"
 

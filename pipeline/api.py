@@ -1,0 +1,73 @@
+"""Load, check and run a study from Python. The command line calls these same functions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pipeline.cache import Stages
+from pipeline.folder import hold, replacing
+from pipeline.inputs import read_inputs
+from pipeline.outputs import OF_THE_OLD_PLAN, write_plan
+from pipeline.planning import plan, precheck, prepare
+from pipeline.progress import Progress
+from pipeline.study import Study, StudyError, read_study
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run wrote."""
+
+    summary: dict[str, Any]
+    """The content of summary.json."""
+    layers: "dict[str, DataFrame]"
+    """Each layer of plan.gpkg: a GeoDataFrame, or a DataFrame where the study has no coordinates."""
+    out: Path
+    """The output folder."""
+
+
+def load_study(path: Path | str, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a study file. `overrides` maps dotted keys to values, as `--set` does; None removes a key."""
+    try:
+        return read_study(path, overrides)
+    except StudyError as error:
+        if error.rest is None:
+            raise
+        problems = list(error.problems)
+        read_inputs(error.rest, None, Progress(), problems)
+        raise StudyError(*problems) from None
+
+
+def check(
+    study: Study | Path | str, *, data_dir: Path | str | None = None, progress: bool = False
+) -> list[str]:
+    """Do everything short of solving. Returns the warnings; raises one error with all the problems."""
+    study = as_study(study)
+    case, tasks = prepare(study, Stages(study.data_dir(data_dir), Progress(progress)))
+    precheck(tasks)
+    return case.warnings
+
+
+def run(
+    study: Study | Path | str,
+    *,
+    out: Path | str | None = None,
+    data_dir: Path | str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Run the stages and every model of a study, and replace its outputs."""
+    study = as_study(study)
+    folder = study.out_dir(out)
+    with hold(folder):
+        planned = plan(study, Stages(study.data_dir(data_dir), Progress(progress)))
+        layers = {name: layer.frame() for name, layer in planned.layers.items()}
+        with replacing(folder, stale=OF_THE_OLD_PLAN) as new:
+            write_plan(planned, new)
+    return Result(planned.summary, layers, folder)
+
+
+def as_study(study: Study | Path | str) -> Study:
+    return study if isinstance(study, Study) else load_study(study)

@@ -1,0 +1,44 @@
+"""The result table."""
+
+from pathlib import Path
+from typing import Any
+
+from pipeline.cli.session import warn
+from pipeline.phrases import number, some
+from pipeline.progress import log
+from pipeline.terminal import print_table, say
+
+_COLUMNS = ("model", "status", "gap", "risk", "cost", "open sites", "seconds")
+# Figures that must not be read apart from the risk, shown for any model that has them.
+_REMARKS = {
+    "expected_shortage": "expected shortage",
+    "budget": "budget",
+    "min_cost": "least possible cost",
+}
+
+
+def show_result(summary: dict[str, Any], out: Path) -> None:
+    warn(summary["warnings"])
+    rows = [_row(model, result) for model, result in summary["models"].items()]
+    if rows:
+        print_table(_COLUMNS, rows)
+    for row, (model, result) in zip(rows, summary["models"].items(), strict=True):
+        log.info("%s", ", ".join(f"{name} {cell}" for name, cell in zip(_COLUMNS, row, strict=True)))
+        if remarks := [f"{label} {number(result[key])}" for key, label in _REMARKS.items() if key in result]:
+            say(f"{model}: {', '.join(remarks)}")
+        for name, baseline in result.get("baselines", {}).items():
+            figures = [f"{key} {number(baseline[key])}" for key in ("risk", "cost") if key in baseline]
+            say(f"{model}, baseline {name}: {', '.join(filter(None, [*figures, baseline.get('note')]))}")
+    say(f"Results are in {out}")
+
+
+def _row(model: str, result: dict[str, Any]) -> list[str]:
+    return [
+        model,
+        result["status"],
+        f"{result['gap']:.3%}",
+        number(result.get("risk")),
+        number(result["cost"]),
+        some(result["open_sites"], 12) or "none",
+        f"{result['seconds']:.1f}",
+    ]

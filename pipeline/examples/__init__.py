@@ -1,0 +1,28 @@
+"""The studies that come with hazplan: `NAME.toml`, and the folders of data that it names."""
+
+import re
+import shutil
+from pathlib import Path
+
+from pipeline.errors import InputError
+from pipeline.folder import writing_to
+
+_HERE = Path(__file__).parent
+
+
+def write_demo(folder: Path | str = ".", *, example: str = "demo") -> Path:
+    """Copy an example into a folder, keeping any file already there. Returns the path of its study."""
+    studies = {study.stem: study for study in sorted(_HERE.glob("*.toml"))}
+    if example not in studies:
+        raise InputError(f"There is no example {example!r}. Choose from {', '.join(studies)}.")
+    study, folder = studies[example], Path(folder)
+    copies = {study: folder / study.name}
+    for data in set(re.findall(r'"data_raw/(\w+)/', study.read_text(encoding="utf-8"))):
+        copies |= {file: folder / "data_raw" / data / file.name for file in (_HERE / data).iterdir()}
+    with writing_to(folder):
+        for source, target in copies.items():
+            if not target.exists():
+                target.parent.mkdir(parents=True, exist_ok=True)
+                # Renamed when whole, since a half-written file would be kept for good.
+                Path(shutil.copyfile(source, target.with_name(f".{target.name}.partial"))).replace(target)
+    return copies[study]

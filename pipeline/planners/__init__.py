@@ -1,0 +1,77 @@
+"""One module for each model, named as its study section. Nothing else knows a model's name."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol, cast
+
+import numpy as np
+
+from models.arrays import Bools
+from models.errors import NoFeasiblePlanError
+from models.solving import Solution, SolveOptions
+from pipeline.phrases import some
+
+if TYPE_CHECKING:
+    from geo.geopackage import Layer
+    from pipeline.case import Case
+    from pipeline.inputs import Inputs
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A solved model. Its summary's `decision` is the lasting choice, by ids: what `rescore` takes."""
+
+    summary: Json
+    detail: Any  # what the planner's `layers` needs
+    warnings: tuple[str, ...] = ()
+
+
+class Planner(Protocol):
+    """What each module provides. A task is plain data, so that it can be sent to another machine."""
+
+    def check(self, inputs: "Inputs", problems: list[str]) -> None:
+        """Add what the model misses in the study and the tables."""
+
+    def build(self, case: "Case") -> Any:
+        """State the task."""
+
+    def precheck(self, task: Any) -> None:
+        """Raise what is wrong or infeasible, as far as can be seen without solving."""
+
+    def solve(self, task: Any, options: SolveOptions) -> Outcome: ...
+
+    def rescore(self, task: Any, options: SolveOptions, decision: Json, best: Json | None) -> Outcome:
+        """Score another task's decision under this one, whose own summary, if it has a plan, is `best`."""
+
+    def layers(self, case: "Case", task: Any, outcome: Outcome) -> "dict[str, Layer]": ...
+
+
+def planner(model: str) -> Planner:
+    return cast(Planner, import_module(f"pipeline.planners.{model}"))
+
+
+def proof(solution: Solution[Any, Any]) -> Json:
+    """The summary keys that every model has from its solver."""
+    return {
+        "status": solution.status,
+        "objective": solution.objective,
+        "bound": solution.bound,
+        "gap": solution.gap,
+    }
+
+
+def chosen(ids: tuple[str, ...], mask: Bools) -> list[str]:
+    return [name for name, is_chosen in zip(ids, mask, strict=True) if is_chosen]
+
+
+def fixed_sites(ids: tuple[str, ...], names: Collection[str], required: Bools, excluded: Bools) -> Bools:
+    """The sites of another task's decision, which must exist here and agree with their status."""
+    if gone := [name for name in names if name not in ids]:
+        raise NoFeasiblePlanError(f"The plan opens {some(gone)}, which the sites table does not have.")
+    mask = np.array([name in names for name in ids], dtype=bool)
+    if clash := chosen(ids, np.where(mask, excluded, required)):
+        raise NoFeasiblePlanError(f"The plan goes against the required or excluded status of {some(clash)}.")
+    return mask

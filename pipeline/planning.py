@@ -1,0 +1,125 @@
+"""The steps from a study to its summary and layers."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+from geo.geopackage import Layer
+from models.solving import SolveOptions, relative_gap
+from pipeline.cache import Stages
+from pipeline.case import Case, build_case
+from pipeline.errors import InputError, collecting, public_errors
+from pipeline.inputs import Inputs, read_inputs
+from pipeline.phrases import number
+from pipeline.planners import Json, Outcome, planner
+from pipeline.progress import Progress
+from pipeline.sources import describe_inputs, named_files
+from pipeline.study import Study
+from pipeline.transport import transport_kind
+from pipeline.version import FORMAT, __version__
+
+
+@dataclass(frozen=True)
+class Planned:
+    """Everything that the output files are made from."""
+
+    case: Case
+    tasks: dict[str, Any]
+    summary: Json
+    layers: dict[str, Layer]
+
+
+def checked_inputs(study: Study, stages: Stages) -> Inputs:
+    """Read the tables, and raise every problem that shows without the map."""
+    problems: list[str] = []
+    inputs = read_inputs(study, stages.data_dir, stages.progress, problems)
+    with collecting(problems):
+        transport_kind(study.settings).check(inputs)
+    models, named = study.settings.models, named_files(study)
+    for kind in ("sites", "customers"):
+        if models and f"tables.{kind}" not in named:
+            problems.append(f"{study.path.name}: [{next(iter(models))}] needs tables.{kind}. Add it.")
+    routes_read = all(kind in inputs.tables for kind in ("links", "matrix") if f"roads.{kind}" in named)
+    for model in models if len(inputs.stop_tables) == 2 and routes_read else ():
+        with collecting(problems):
+            planner(model).check(inputs, problems)
+    if problems:
+        raise InputError(*problems)
+    return inputs
+
+
+def prepare(study: Study, stages: Stages) -> tuple[Case, dict[str, Any]]:
+    """Build the geography and state each model's task."""
+    case = build_case(checked_inputs(study, stages), stages)
+    tasks = {}
+    problems: list[str] = []
+    for model in study.settings.models:
+        with collecting(problems):
+            tasks[model] = planner(model).build(case)
+    if problems:
+        raise InputError(*problems)
+    return case, tasks
+
+
+def precheck(tasks: dict[str, Any]) -> None:
+    """Find a hopeless task before any other is solved."""
+    for model, task in tasks.items():
+        with public_errors(f"{model}: "):
+            planner(model).precheck(task)
+
+
+def solve_options(study: Study) -> SolveOptions:
+    return SolveOptions(**study.settings.solver.model_dump())
+
+
+def solve_task(model: str, task: Any, options: SolveOptions) -> Outcome:
+    started = time.monotonic()
+    with public_errors(f"{model}: "):
+        outcome = planner(model).solve(task, options)
+    summary, warnings = outcome.summary, outcome.warnings
+    if summary["status"] != "optimal":
+        warnings += (
+            f"The plan is valid, but not proven best: a better one could be up to {summary['gap']:.2%} "
+            "lower.",
+        )
+    summary = {**summary, "seconds": round(time.monotonic() - started, 3)}
+    return Outcome(summary, outcome.detail, tuple(f"{model}: {warning}" for warning in warnings))
+
+
+def plan(study: Study, stages: Stages) -> Planned:
+    """Run the stages and solve every model. Writes nothing but the cache."""
+    case, tasks = prepare(study, stages)
+    inputs = describe_inputs(study, case.inputs.sources)
+    precheck(tasks)
+    layers, outcomes = case.input_layers(), {}
+    for model, task in tasks.items():
+        outcomes[model] = _solve_with_progress(model, task, solve_options(study), stages.progress)
+        layers |= planner(model).layers(case, task, outcomes[model])
+    if case.transport.data_date:
+        inputs["roads.osm"]["data_date"] = case.transport.data_date
+    summary = {
+        "format": FORMAT,
+        "name": study.name,
+        "version": __version__,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "models": {model: outcome.summary for model, outcome in outcomes.items()},
+        "warnings": case.warnings
+        + [warning for outcome in outcomes.values() for warning in outcome.warnings],
+        "inputs": inputs,
+        "stages": stages.timings,
+        "settings": study.settings.model_dump(mode="json", exclude_none=True),
+    }
+    return Planned(case, tasks, summary, layers)
+
+
+def _solve_with_progress(model: str, task: Any, options: SolveOptions, progress: Progress) -> Outcome:
+    with progress.step(model) as update:
+
+        def report(objective: float, bound: float) -> None:
+            if math.isfinite(objective):
+                gap = min(relative_gap(objective, bound), 1.0)
+                update(done=1 - gap, total=1 + options.gap, note=f"best {number(objective)}, gap {gap:.2%}")
+
+        return solve_task(model, task, replace(options, report=report))

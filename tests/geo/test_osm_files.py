@@ -1,0 +1,116 @@
+import bz2
+import gzip
+import re
+
+import numpy as np
+import osmium
+import pytest
+
+from geo.errors import MapDataError
+from geo.osm.streets import read_streets
+from geo.region import box_region
+from tests.maps import Town, shortcut_town, write_osm
+
+
+def roads(path, **options):
+    streets = read_streets(path, **options)
+    return sorted(zip(streets.road_ids(), np.round(streets.lines.length_m).tolist(), strict=True))
+
+
+CLEAN = [("1_1_2", 1000), ("1_2_3", 1000), ("2_3_5", 1000), ("3_5_6", 1000), ("3_6_7", 1000), ("4_2_6", 9000)]
+
+
+def test_ways_are_cut_at_junctions(tmp_path):
+    assert roads(shortcut_town().write(tmp_path / "a.osm")) == CLEAN
+
+
+def test_every_format_is_known_by_its_content(tmp_path):
+    plain = shortcut_town().write(tmp_path / "a.osm")
+    (tmp_path / "gz").write_bytes(gzip.compress(plain.read_bytes()))
+    (tmp_path / "bz").write_bytes(bz2.compress(plain.read_bytes()))
+    with osmium.SimpleWriter(tmp_path / "a.pbf") as writer:
+        osmium.apply(plain, writer)
+    assert [roads(tmp_path / name) for name in ("gz", "bz", "a.pbf")] == [CLEAN] * 3
+
+
+def test_files_from_overpass_and_editors_give_the_clean_graph(tmp_path):
+    nodes, ways, _ = shortcut_town().elements()
+    deleted = '<way id="9" action="delete"><nd ref="1"/><nd ref="7"/><tag k="highway" v="primary"/></way>'
+    assert (
+        roads(write_osm(tmp_path / "a.osm", [*ways[::-1], deleted, *nodes[::-1], *ways, nodes[0]])) == CLEAN
+    )
+    negative = [re.sub(r'(id|ref)="', r'\1="-', element) for element in nodes + ways]
+    found = roads(write_osm(tmp_path / "b.osm", negative))
+    assert sorted((name.replace("-", ""), metres) for name, metres in found) == CLEAN
+
+
+def test_locations_kept_on_the_ways_are_read(tmp_path):
+    nodes = '<nd ref="1" lon="0" lat="0"/><nd ref="2" lon="0.01" lat="0"/>'
+    way = f'<way id="1">{nodes}<tag k="highway" v="road"/></way>'
+    assert roads(write_osm(tmp_path / "a.osm", [way])) == [("1_1_2", 1113)]
+
+
+def test_a_missing_node_cuts_its_way(tmp_path):
+    town = Town()
+    town.way(*((x, 0) for x in range(5)))
+    nodes, ways, _ = town.elements()
+    path = write_osm(tmp_path / "a.osm", nodes[:2] + nodes[3:] + ways)
+    assert roads(path) == [("1_1_2", 1000), ("1_4_5", 1000)]
+    assert "1 way(s), such as 1, refer to 1 missing node(s)" in read_streets(path).warnings[0]
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        *({"highway": kind} for kind in ("footway", "construction", "proposed", "track")),
+        {"area": "yes"},
+        {"highway": None, "route": "ferry"},
+    ],
+)
+def test_what_is_no_road_is_left_out(tmp_path, tags):
+    assert 2 not in read_streets(shortcut_town(tags).write(tmp_path / "a.osm")).way_id
+
+
+def test_roads_end_at_the_border_of_the_region(tmp_path):
+    town = shortcut_town()
+    region = box_region(9, 49, 11, town.lonlat((1, 1.5))[1])
+    pieces = [
+        metres for name, metres in roads(town.write(tmp_path / "a.osm"), region=region) if name[0] == "4"
+    ]
+    assert pieces == pytest.approx([1500, 1500], abs=3)
+
+
+def test_lengths_hold_across_the_antimeridian(tmp_path):
+    path = shortcut_town().write(tmp_path / "a.osm")
+    town = shortcut_town()
+    town.origin = (179.98, -17.0)
+    assert roads(town.write(path), region=box_region(179, -18, -179, -16)) == CLEAN
+
+
+def test_names_survive_whatever_they_hold(tmp_path):
+    name = "O'Brien & Søn, 100% = <b>\n@"
+    assert name in read_streets(shortcut_town({"name": name}).write(tmp_path / "a.osm")).names
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"", "is empty"),
+        (b"id,lon\n1,2\n", "not an OpenStreetMap file"),
+        (b"<html><body>Busy</body></html>", "damaged"),
+        (b'<osm version="0.6"><node id="1" lon="1" lat', "damaged"),
+        (gzip.compress(b'<osm version="0.6">' + b"<!-- -->" * 999)[:40], "damaged"),
+        (b"BZh91AY&SY" + b"nonsense" * 9, "damaged"),
+        (b'<osm version="0.6"></osm>', "holds no road"),
+        (b'<osm version="0.6"><remark>runtime error: Query timed out</remark></osm>', "Query timed out"),
+    ],
+)
+def test_bad_files_are_named(tmp_path, content, words):
+    (tmp_path / "bad.osm").write_bytes(content)
+    with pytest.raises(MapDataError, match=f"bad.osm.*{words}"):
+        read_streets(tmp_path / "bad.osm")
+
+
+def test_a_region_without_roads_says_where_they_are(tmp_path):
+    with pytest.raises(MapDataError, match=r"lie in \[10.000, 50.000"):
+        read_streets(shortcut_town().write(tmp_path / "a.osm"), region=box_region(49, 9, 51, 11))
