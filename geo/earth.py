@@ -1,7 +1,7 @@
 """Distances on the Earth, free of any map projection, so that they hold across zones and 180°."""
 
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,8 +27,8 @@ def distance_m(lon: ArrayLike, lat: ArrayLike, to_lon: ArrayLike, to_lat: ArrayL
     """Geodesic distance on the WGS 84 ellipsoid."""
     ends = np.broadcast_arrays(lon, lat, to_lon, to_lat)
     # pyproj takes an array of one for a scalar, and numpy warns of that.
-    flat = [end.ravel().tolist() if end.size == 1 else end.ravel().astype(float) for end in ends]
-    return np.reshape(np.asarray(_wgs84().inv(*flat)[2], dtype=float), ends[0].shape)
+    flat: list[Any] = [end.ravel().tolist() if end.size == 1 else end.ravel().astype(float) for end in ends]
+    return np.reshape(np.asarray(_wgs84().inv(*flat)[2], dtype=np.float64), ends[0].shape)
 
 
 def wrap_degrees(lon: Floats) -> Floats:

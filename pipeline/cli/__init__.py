@@ -7,7 +7,7 @@ from types import FrameType
 
 import typer
 
-from pipeline.cli import plan_commands
+from pipeline.cli import export_command, plan_commands, source_commands
 from pipeline.cli.options import Version
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ def overview(version: Version = False) -> None:
     """Plan the storage and haulage of hazardous materials on real roads. Start with `hazplan demo`."""
 
 
-for command in (plan_commands.demo, plan_commands.check, plan_commands.run):
+for command in (*plan_commands.COMMANDS, *source_commands.COMMANDS, *export_command.COMMANDS):
     app.command()(command)
 
 

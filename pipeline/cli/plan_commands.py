@@ -68,3 +68,6 @@ def run(
             open_study(study, overrides, data_dir), out=out, data_dir=data_dir, progress=not quiet
         )
         show_result(result.summary, result.out)
+
+
+COMMANDS = (demo, check, run)

@@ -1,18 +1,20 @@
 """One module for each model, named as its study section. Nothing else knows a model's name."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
-from models.arrays import Bools
+from models.arrays import Bools, Floats
 from models.errors import NoFeasiblePlanError
 from models.solving import Solution, SolveOptions
 from pipeline.phrases import some
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from geo.geopackage import Layer
     from pipeline.case import Case
     from pipeline.inputs import Inputs
@@ -27,6 +29,15 @@ class Outcome:
     summary: Json
     detail: Any  # what the planner's `layers` needs
     warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Replay:
+    """How a stored plan fares when some sites are down."""
+
+    failure_probability: Floats  # of each site; 0 for one that the plan does not open
+    # From which sites are down to the period's "shortage", "cost" and, if it is known, "risk".
+    outcome: Callable[[Bools], dict[str, float]]
 
 
 class Planner(Protocol):
@@ -47,6 +58,9 @@ class Planner(Protocol):
         """Score another task's decision under this one, whose own summary, if it has a plan, is `best`."""
 
     def layers(self, case: "Case", task: Any, outcome: Outcome) -> "dict[str, Layer]": ...
+
+    def replay(self, task: Any, layers: "dict[str, DataFrame]") -> Replay | None:
+        """Read this task's plan back from the stored layers. None for a model without failures."""
 
 
 def planner(model: str) -> Planner:

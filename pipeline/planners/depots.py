@@ -12,7 +12,7 @@ from pipeline.case import Case
 from pipeline.errors import InputError, collecting
 from pipeline.inputs import Inputs
 from pipeline.planners import Json, Outcome, chosen, fixed_sites, proof
-from pipeline.study.model_sections import Depots
+from pipeline.study.sections.depots import Depots
 
 NORMAL = "normal"
 _PARTS = (

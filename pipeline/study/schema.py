@@ -19,7 +19,10 @@ from pipeline.study.fields import (
     Text,
     Texts,
 )
-from pipeline.study.model_sections import Depots
+from pipeline.study.sections.backups import Backups
+from pipeline.study.sections.bans import Bans
+from pipeline.study.sections.depots import Depots
+from pipeline.study.sections.hierarchy import Hierarchy
 from pipeline.version import FORMAT
 
 # Keys of which a study has only one. Setting one on the command line drops the others.
@@ -252,6 +255,9 @@ class Settings(Section):
     scale: Scale = Scale()
     solver: Solver = Solver()
     depots: Depots | None = None
+    bans: Bans | None = None
+    backups: Backups | None = None
+    hierarchy: Hierarchy | None = None
 
     @field_validator("format")
     @classmethod

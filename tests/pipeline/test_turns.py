@@ -90,9 +90,9 @@ def test_routes_match_a_search_over_turns_in_networkx(tmp_path, seed):
             town.restrict(one, places[min(shared)], other, {"restriction": "no_left_turn"})
             banned.add((one, other))
     overrides = {"hazmat.petrol.cost_per_hour": 100, "roads.max_snap_m": 9000}
-    stops = chance.sample(sorted(town.ids), 7)
+    stops = chance.sample(sorted(town.ids), 14)
     study = town_study(
-        tmp_path, town, stops[:3], stops[3:], overrides=overrides, density=lambda x, y: 9 + x * x
+        tmp_path, town, stops[:6], stops[6:], overrides=overrides, density=lambda x, y: 9 + x * x
     )
     case = case_of(study)
     roads = case.transport.roads_layer().table.query("access_petrol == 'yes'")
@@ -116,9 +116,9 @@ def test_routes_match_a_search_over_turns_in_networkx(tmp_path, seed):
     compared = 0
     for by in ("cost", "risk"):
         found = getattr(legs_of(case, by), by)
-        for site, customer in np.argwhere(np.outer(unmoved[:3], unmoved[3:])):
+        for site, customer in np.argwhere(np.outer(unmoved[:6], unmoved[6:])):
             lengths = nx.single_source_dijkstra_path_length(graph, ("from", town.ids[stops[site]]), weight=by)
-            expected = lengths.get(("to", town.ids[stops[3 + customer]]), np.inf)
+            expected = lengths.get(("to", town.ids[stops[6 + customer]]), np.inf)
             assert found[site, customer] == pytest.approx(expected, rel=1e-9)
             compared += 1
     assert compared

@@ -1,4 +1,4 @@
-"""The study's section for each model."""
+"""The [depots] section."""
 
 from typing import Literal
 

@@ -1,0 +1,3 @@
+"""`init` and `refresh`."""
+
+COMMANDS = ()

@@ -1,0 +1,1 @@
+"""The study section of each model."""

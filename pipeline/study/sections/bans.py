@@ -1,0 +1,16 @@
+"""The [bans] section."""
+
+from typing import Literal
+
+from pipeline.study.fields import Count, ModelSection, NonNegative
+
+
+class Bans(ModelSection):
+    """A regulator bans roads and sites, and a carrier replies."""
+
+    policy: Literal["both", "roads", "sites", "none"] = "both"
+    """What may be banned."""
+    max_road_bans: Count | None = None
+    """The most (road, hazmat) pairs banned."""
+    max_cost_increase: NonNegative | None = None
+    """The most that the carrier's cost may rise, as a share of its cost with no bans."""
