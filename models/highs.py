@@ -46,6 +46,7 @@ _Model = highspy.HighsModelStatus
 _STATUSES: dict[Any, Status] = {
     _Model.kOptimal: "optimal",
     _Model.kInfeasible: "infeasible",
+    _Model.kObjectiveBound: "cutoff",
     _Model.kUnbounded: "unbounded",
     _Model.kTimeLimit: "stopped",
     _Model.kIterationLimit: "stopped",
@@ -186,11 +187,11 @@ class Solver:
         node_limit: int | None = None,
         report: Report | None = None,
     ) -> Result:
-        """Minimise. Integer columns come back rounded. The options apply to integer programs only.
+        """Minimise. Integer columns come back rounded. Only `cutoff` applies to linear programs.
 
         `start` is a value for every column, and is ignored if infeasible. The search stops early at a
         solution no worse than `target`, or after `node_limit` nodes. `report` gets objective and bound.
-        Solutions worse than `cutoff` are not sought: with none better, the status is "cutoff".
+        Solutions worse than `cutoff` are not sought: with none better, the status can be "cutoff".
         """
         if not self.column_count:
             return self._solve_empty()
@@ -198,12 +199,12 @@ class Solver:
             return Result("stopped")
         self._set("mip_rel_gap", float(gap))
         self._set("mip_max_nodes", highspy.kHighsIInf if node_limit is None else node_limit)
-        self._cutoff = cutoff if self._integer.any() else math.inf
+        self._cutoff = cutoff
         if self._costs_changed:
             self._load_costs(cost_unit(self._cost))
         result = self._confirmed(deadline, start, target, report)
         if result.status == "optimal" and result.values is not None:
-            size = float(np.abs(self._cost) @ np.abs(result.values))
+            size = float(np.abs(self._cost * result.values).sum())
             finer = max(size / TYPICAL_COST, smallest_cost_unit(self._cost))
             if 0 < size < SMALLEST_OBJECTIVE * self._unit and finer < self._unit / 2:
                 self._load_costs(finer)
@@ -271,7 +272,7 @@ class Solver:
         status = _STATUSES.get(highs.getModelStatus())
         if status is None:
             return None
-        if status == "infeasible" and self._cutoff < math.inf:
+        if status == "cutoff" or (status == "infeasible" and search is not None and self._cutoff < math.inf):
             return Result("cutoff", bound=self._cutoff)
         if status in ("infeasible", "unbounded"):
             return Result(status, bound=math.inf if status == "infeasible" else -math.inf)
@@ -293,7 +294,8 @@ class Solver:
         if values is None:
             return Result(status, bound=min(bound, self._cutoff) if math.isfinite(bound) else -math.inf)
         values = np.where(self._integer, np.round(values), values) + 0.0
-        objective = float(self._cost @ values) + self._offset
+        # Not `@`: on long vectors that wakes the BLAS threads, which then spin.
+        objective = float((self._cost * values).sum()) + self._offset
         if status == "optimal" and bound >= self._cutoff and objective > self._cutoff:
             status = "cutoff"
         return Result(status, values, objective, min(bound, objective, self._cutoff))

@@ -171,7 +171,7 @@ class Relaxation:
         self._solver.set_bounds(self.choices, lower=lower, upper=upper)
         bound = -math.inf
         while True:
-            result = self._solver.solve(deadline)
+            result = self._solver.solve(deadline, cutoff=cutoff)
             if result.status == "stopped":
                 return highs.Result("stopped", bound=bound)
             if result.values is None or result.bound >= cutoff:

@@ -37,10 +37,10 @@ class LinearSolution:
     price: float
 
 
-def solve_linear(layout: Layout, goal: Goal, deadline: Deadline) -> LinearSolution | float:
-    """The solution, or only a bound: inf if there is none, -inf at the deadline."""
+def solve_linear(layout: Layout, goal: Goal, deadline: Deadline, *, cutoff: float) -> LinearSolution | float:
+    """The solution, or only a bound: inf if there is none, `cutoff` if it is worse, -inf at the deadline."""
     model = layout_program(layout, goal, Rigour.LINEAR)
-    result = highs.solve(model.program, deadline, settings={"presolve": "off"})
+    result = highs.solve(model.program, deadline, cutoff=cutoff, settings={"presolve": "off"})
     if result.values is None or result.duals is None or result.reduced_costs is None:
         return result.bound
     arcs = len(model.units)

@@ -22,6 +22,7 @@ from models.errors import InvalidPlanError
 from models.solving import ROUNDING, Deadline, relative_gap
 
 INTEGRAL = 1e-6
+TIE = 1e-6
 # A layout that may close this share of the gap is rounded at once, and only to within this share of it.
 PROMISING = 0.2
 # While the gap is this wide, every few nodes their largest rentals are tried as a layout.
@@ -101,9 +102,14 @@ class Search:
         """Nodes bounded above this are left. It is a little inside the gap, to be safe from rounding."""
         return self.objective * (1 - min(max(self._gap * 0.999, ROUNDING / 2), 0.5))
 
+    @property
+    def _beyond_ties(self) -> float:
+        """A bound above this rules out even a tie with the best plan."""
+        return self.objective * (1 + 2 * TIE)
+
     def rivals(self) -> list[Node]:
         """The layouts that may hold a plan as good as the best, as fresh nodes for another goal."""
-        tied = self.objective * (1 + INTEGRAL)
+        tied = self.objective * (1 + TIE)
         nodes = [node for queue in self._queues for bound, _, node in sorted(queue) if bound <= tied]
         return [Node(0.0, node.lower, node.upper, min(node.step, Step.LINEAR)) for node in nodes]
 
@@ -190,7 +196,7 @@ class Search:
 
     def _solve_linear(self, layout: Layout, deadline: Deadline) -> LinearSolution | float:
         key = layout.rented.tobytes()
-        linear = self._linear.get(key) or solve_linear(layout, self.goal, deadline)
+        linear = self._linear.get(key) or solve_linear(layout, self.goal, deadline, cutoff=self._beyond_ties)
         if isinstance(linear, LinearSolution):
             self._linear[key] = linear
             if len(self._linear) > 16:
@@ -198,7 +204,7 @@ class Search:
         return linear
 
     def _branch(self, node: Node, deadline: Deadline) -> list[Node]:
-        result = self._relaxation.solve(node.lower, node.upper, deadline, cutoff=self.cutoff)
+        result = self._relaxation.solve(node.lower, node.upper, deadline, cutoff=self._beyond_ties)
         bound = max(node.bound, result.bound)
         if node.branched is not None and result.status != "stopped" and min(bound, self.objective) < math.inf:
             choice, direction, moved = node.branched
@@ -209,7 +215,7 @@ class Search:
             return [node]
         values = result.values[self._relaxation.choices]
         # A choice whose reduced cost alone passes the best plan stays where it is.
-        room = self.objective * (1 + INTEGRAL) - result.bound
+        room = self._beyond_ties - result.bound
         slope = result.reduced_costs[self._relaxation.choices]
         lower, upper = (
             np.where(-slope > room, node.upper, node.lower),
@@ -252,7 +258,7 @@ class Search:
         problem, best = self.problem, self.objective
         least = np.maximum(problem.least_supply, float(problem.whole_amounts))[layout.customer]
         least = np.where(layout.scenario == 0, problem.demand[layout.customer], least)
-        kept = linear.bound + linear.regret * least <= best * (1 + INTEGRAL)
+        kept = linear.bound + linear.regret * least <= self._beyond_ties
         exact = node.step == Step.PROVE_ALL
         if kept.sum() > ((BRIEF_EXACT_ARCS if exact else BRIEF_ARCS) if self._brief else MAX_PROOF_ARCS):
             return node.bound

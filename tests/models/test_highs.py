@@ -161,3 +161,17 @@ def test_a_cutoff_never_hides_a_better_solution_or_inflates_the_bound():
     below = solver.solve(ample(), cutoff=1.9 * optimum)
     assert (below.status, below.bound) == ("cutoff", 1.9 * optimum)
     assert solver.solve(ample(), cutoff=2.01 * optimum).values.tolist() == best.tolist()
+
+
+@pytest.mark.parametrize("offset", [-1000, 1000])
+def test_a_cutoff_on_a_linear_program_counts_the_offset(offset):
+    builder = Builder()
+    flow = builder.columns((30, 30), cost=np.random.default_rng(0).uniform(1, 9, (30, 30)), upper=2)
+    builder.add(builder.rows(30, lower=1, upper=1), flow)
+    builder.add(builder.rows(30, lower=1, upper=1), flow.T)
+    program, settings = builder.build(offset=offset), {"presolve": "off"}
+    optimum = highs.solve(program, ample()).objective
+    above = highs.solve(program, ample(), cutoff=optimum + 0.01, settings=settings)
+    assert (above.status, above.bound) == ("optimal", pytest.approx(optimum))
+    below = highs.solve(program, ample(), cutoff=optimum - 20, settings=settings)
+    assert (below.status, below.bound) == ("cutoff", optimum - 20)
