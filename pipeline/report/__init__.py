@@ -1,0 +1,1 @@
+"""The pages that hazplan writes: single HTML files that open offline."""

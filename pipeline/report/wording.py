@@ -1,0 +1,38 @@
+"""Numbers and lists as a reader of the report wants them."""
+
+import math
+from collections.abc import Iterable
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """A few significant digits, without an exponent unless the value is minute."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    if abs(value) < 1e-9:
+        return f"{value:.{digits - 1}e}".replace("-", "−")
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    text = f"{value:,.{decimals}f}"
+    return (text.rstrip("0").rstrip(".") if decimals else text).replace("-", "−")
+
+
+def percent(share: float | None, digits: int = 2) -> str:
+    """A share that is not quite whole never reads as 100%."""
+    if share is None or not math.isfinite(share):
+        return "–"
+    while digits < 8 and share != 1 and figure(100 * share, digits) == "100":
+        digits += 1
+    return f"{figure(100 * round(share, 9), digits)}%"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """ "A, B and C", or the first few and how many more there are."""
+    words = list(map(str, names))
+    if len(words) > most + 1:
+        words[most:] = [f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) or "none"
