@@ -19,7 +19,7 @@ class Update(Protocol):
 
 @dataclass(frozen=True)
 class Progress:
-    """Bars on standard error if that is a terminal, else a line for each finished step; or nothing."""
+    """Bars on standard error if that is a terminal, else a line as each step starts; or nothing."""
 
     visible: bool = False
 
@@ -31,27 +31,24 @@ class Progress:
                 yield update
         else:
             yield lambda done=None, total=None, note=None: None
-        line = f"{label}: {time.monotonic() - started:.1f} s"
-        log.info(line)
-        if self.visible:
-            from pipeline.terminal import tell
-
-            tell(line, style="dim")
+        log.info("%s: %.1f s", label, time.monotonic() - started)
 
 
 @contextmanager
 def _bar(label: str) -> Iterator[Update]:
     from rich import progress
 
-    from pipeline.terminal import STDERR, plain
+    from pipeline.terminal import STDERR, plain, tell
 
+    if not STDERR.is_terminal:
+        tell(f"{label} …")
     columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
+        progress.TextColumn("{task.description:<10}", markup=False),
+        progress.BarColumn(bar_width=24),
         progress.TimeElapsedColumn(),
         progress.TextColumn("{task.fields[note]}", markup=False),
     )
-    with progress.Progress(*columns, console=STDERR, transient=True, disable=not STDERR.is_terminal) as bar:
+    with progress.Progress(*columns, console=STDERR, disable=not STDERR.is_terminal) as bar:
         task = bar.add_task(plain(label), total=None, note="")
 
         def update(*, done: float | None = None, total: float | None = None, note: str | None = None) -> None:
@@ -59,3 +56,4 @@ def _bar(label: str) -> Iterator[Update]:
             bar.update(task, completed=done, total=total, **fields)
 
         yield update
+        update(done=1, total=1)
