@@ -1,0 +1,139 @@
+"""State a chain search and run it. Arrays have a row for each customer and a column for each site."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.chains.kernel import NEGLIGIBLE, NO_SITE, search_rows
+from models.solving import Deadline
+
+# The knots of the bound's table lie about this factor apart, up to a limit on their number.
+KNOT_RATIO = 3.0
+MOST_SEGMENTS = 16
+# Compiled code returns to Python after about this many inner steps, so that Ctrl-C gets through.
+STEPS_PER_CALL = 50_000_000
+UNLIMITED = 2**62
+
+
+@dataclass(frozen=True)
+class Trips:
+    """What a chain costs. Made by `trips_direct` or `trips_by_trial`."""
+
+    start: Floats  # to reach the first site
+    serve: Floats  # paid at the site that works
+    give_up: Floats  # paid at the last site, if that fails too
+    penalty: Floats  # of the empty chain
+    weight: Floats  # multiplies a customer's costs, but not her prices
+    between: Floats  # from site to site; empty under perfect information
+    failure: Floats
+    order: Ints  # each customer's sites, cheapest first
+    knots: Floats  # for each rank, rising chances of reaching it
+    knot_count: Ints
+
+    @property
+    def depth(self) -> int:
+        return len(self.knots)
+
+
+@dataclass(frozen=True)
+class Chains:
+    sites: Ints  # customers × min(depth, sites), in the order tried, padded with NO_SITE
+    value: Floats  # expected cost and penalty, plus the prices of the chain's sites
+    bound: Floats  # no chain is cheaper; equal to `value` unless the search was cut short
+
+
+def best_chains(cost: Floats, failure: Floats, penalty: Floats, prices: Floats, *, depth: int) -> Chains:
+    """Each customer's exactly cheapest chain of at most `depth` distinct sites, under perfect information.
+
+    She pays `cost` at the first site that works, `penalty` if none does, and the price of every site in
+    the chain whatever happens. An infinite cost or price forbids a site. The chain may be empty.
+    """
+    return search(trips_direct(cost, failure, penalty, depth=depth), prices)
+
+
+def trips_direct(cost: Floats, failure: Floats, penalty: Floats, *, depth: int) -> Trips:
+    """Perfect information. Worth keeping where only the prices change between searches."""
+    free = np.zeros(cost.shape)
+    return _trips(free, cost, free, np.zeros((0, 0)), failure, penalty, np.ones(len(cost)), depth)
+
+
+def trips_by_trial(
+    out: Floats,
+    between: Floats,
+    home: Floats,
+    serving: Floats,
+    failure: Floats,
+    penalty: Floats,
+    *,
+    weight: Floats,
+    depth: int,
+) -> Trips:
+    """Imperfect information: she drives out, on from site to site, and home from where she stops."""
+    between = np.where(np.eye(len(between), dtype=bool), np.inf, between)
+    return _trips(out, home + serving, home, between, failure, penalty, weight, depth)
+
+
+def search(
+    trips: Trips, prices: Floats, *, step_limit: int = UNLIMITED, deadline: Deadline | None = None
+) -> Chains:
+    """The cheapest chains, unless a customer's search takes `step_limit` steps or the deadline passes."""
+    count = len(trips.penalty)
+    prices = _plain(np.broadcast_to(prices, trips.serve.shape))
+    sites = np.full((count, trips.depth), NO_SITE, dtype=np.int64)
+    value, bound = trips.penalty * trips.weight, np.zeros(count)
+    done = 0
+    while done < count:
+        done = search_rows(
+            *(trips.start, trips.serve, trips.give_up, trips.penalty, trips.weight, trips.between),
+            *(trips.failure, trips.order, trips.knots, trips.knot_count, prices),
+            *(done, step_limit, STEPS_PER_CALL, sites, value, bound),
+        )
+        if deadline is not None and deadline.passed:
+            break
+    return Chains(sites, value, bound)
+
+
+def _trips(
+    start: Floats,
+    serve: Floats,
+    home: Floats,
+    between: Floats,
+    failure: Floats,
+    penalty: Floats,
+    weight: Floats,
+    depth: int,
+) -> Trips:
+    knots, knot_count = _knots(failure, min(depth, len(failure)))
+    order = np.ascontiguousarray(np.argsort(start + serve, axis=1, kind="stable"), dtype=np.int64)
+    return Trips(
+        start=_plain(start),
+        serve=_plain(serve),
+        give_up=_plain(home + penalty[:, None]),
+        penalty=_plain(penalty),
+        weight=_plain(weight),
+        between=_plain(between),
+        failure=_plain(failure),
+        order=order,
+        knots=knots,
+        knot_count=knot_count,
+    )
+
+
+def _knots(failure: Floats, depth: int) -> tuple[Floats, Ints]:
+    """Points that span the chances of reaching each rank. Nobody goes on from a site that cannot fail."""
+    fallible = failure[failure > 0]
+    least, most = (float(fallible.min()), float(fallible.max())) if fallible.size else (1.0, 1.0)
+    knots, counts = np.zeros((depth, MOST_SEGMENTS + 1)), np.zeros(depth, dtype=np.int64)
+    for rank in range(depth):
+        low, high = max(least**rank, NEGLIGIBLE), max(most**rank, NEGLIGIBLE)
+        segments = math.ceil(math.log(high / low, KNOT_RATIO) - 1e-6)
+        counts[rank] = min(segments, MOST_SEGMENTS) + 1
+        knots[rank, : counts[rank]] = np.geomspace(low, high, counts[rank])
+    return knots, counts
+
+
+def _plain(values: Floats) -> Floats:
+    """One array type for the compiled code, which is compiled anew for each type that it meets."""
+    return np.require(values, np.float64, ["C", "W"])
