@@ -59,27 +59,33 @@ def core(layout: Layout, support: Bools, regret: Floats, *, extra: int) -> Bools
 
 
 def round_layout(
-    layout: Layout, goal: Goal, linear: LinearSolution, deadline: Deadline, *, gap: float, cutoff: float
+    layout: Layout,
+    goal: Goal,
+    linear: LinearSolution,
+    deadline: Deadline,
+    *,
+    gap: float,
+    cutoff: float,
+    width: int,
 ) -> DepotPlan | None:
-    """A good plan for the layout, if one is easy to find."""
-    extra, margin = 4 * int(layout.rented.sum()) + 8, 0.0
-    for _ in range(3):
-        near = layout.only(core(layout, linear.support, linear.regret, extra=extra))
-        model = layout_program(near, replace(goal, limit=goal.limit - margin), Rigour.NORMAL_SUPPLIERS)
+    """A good plan for the layout, if one is easy to find. A larger `width` looks at more arcs."""
+    near = layout.only(
+        core(layout, linear.support, linear.regret, extra=width * (4 * int(layout.rented.sum()) + 8))
+    )
+    # Single suppliers in the failures can take more of the limit than the first program leaves them.
+    for margin in (0.0, 1e-4, 1e-3) if goal.limit < math.inf else (0.0,):
+        model = layout_program(near, replace(goal, limit=goal.limit * (1 - margin)), Rigour.NORMAL_SUPPLIERS)
         result = highs.solve(
-            model.program, deadline, gap=gap / 2, cutoff=cutoff, node_limit=NODE_LIMIT, settings=LIGHT
+            model.program, deadline, gap=gap / 2 / width, cutoff=cutoff, node_limit=NODE_LIMIT, settings=LIGHT
         )
         if result.values is None:
-            if result.status == "cutoff":
-                return None
-            extra *= 3
-            continue
+            return None
         normal = near.plan(model.amounts(result.values)).supplier[0]
-        plan = complete(layout, goal, normal, linear.price, deadline, allowance=gap / 4 * result.objective)
-        if plan is not None or goal.limit == math.inf:
+        plan = complete(
+            layout, goal, normal, linear.price, deadline, allowance=gap / 4 / width * result.objective
+        )
+        if plan is not None:
             return plan
-        # Single suppliers in the failures took more of the limit than was left for them.
-        margin = max(4 * margin, 1e-4 * goal.limit)
     return None
 
 

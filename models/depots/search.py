@@ -25,6 +25,9 @@ INTEGRAL = 1e-6
 TIE = 1e-6
 # A layout that may close this share of the gap is rounded at once, and only to within this share of it.
 PROMISING = 0.2
+# Unless its limit has this elasticity or more: a layout that barely fits is slow to round.
+STEEP = 5.0
+WIDER = 4
 # While the gap is this wide, every few nodes their largest rentals are tried as a layout.
 WIDE_GAP = 0.03
 GUESS_EVERY = 5
@@ -40,9 +43,10 @@ class Step(IntEnum):
     BRANCH = 0
     LINEAR = 1
     ROUND = 2
-    PROVE_NORMAL = 3
-    PROVE_ALL = 4
-    DONE = 5
+    ROUND_WIDER = 3
+    PROVE_NORMAL = 4
+    PROVE_ALL = 5
+    DONE = 6
 
 
 @dataclass(frozen=True)
@@ -153,7 +157,7 @@ class Search:
 
     def _push(self, node: Node) -> None:
         if node.bound < math.inf:
-            queue = self._queues[(node.step > Step.ROUND) + (node.step == Step.DONE)]
+            queue = self._queues[(node.step > Step.ROUND_WIDER) + (node.step == Step.DONE)]
             heapq.heappush(queue, (node.bound, -next(self._order), node))
 
     def _pop(self) -> Node | None:
@@ -182,17 +186,28 @@ class Search:
             return [replace(node, bound=max(node.bound, linear))]
         bound = max(node.bound, linear.bound)
         step = node.step
-        if step > Step.ROUND:
+        if step > Step.ROUND_WIDER:
             bound = max(bound, self._prove(node, layout, linear, deadline))
-        elif step == Step.ROUND or self._is_promising(bound):
+        elif step > Step.LINEAR:
+            self._round(layout, linear, deadline, gap=self._gap, width=1 if step == Step.ROUND else WIDER)
+        elif self._is_promising(linear):
             gap = max(self._gap, PROMISING * min(relative_gap(bound, self.bound), WIDE_GAP))
-            gap = self._gap if step == Step.ROUND else gap
-            self.offer(round_layout(layout, self.goal, linear, deadline, gap=gap, cutoff=self.objective))
+            self._round(layout, linear, deadline, gap=gap, width=1)
             step = Step.ROUND if gap == self._gap else step
         return [replace(node, bound=bound, step=node.step if deadline.passed else Step(step + 1))]
 
-    def _is_promising(self, bound: float) -> bool:
-        return bound < self.cutoff and bound <= (1 - PROMISING) * self.objective + PROMISING * self.bound
+    def _round(
+        self, layout: Layout, linear: LinearSolution, deadline: Deadline, *, gap: float, width: int
+    ) -> None:
+        if width == 1 or not self._brief or len(layout.site) <= BRIEF_ARCS:
+            self.offer(
+                round_layout(layout, self.goal, linear, deadline, gap=gap, cutoff=self.objective, width=width)
+            )
+
+    def _is_promising(self, linear: LinearSolution) -> bool:
+        if linear.price > STEEP * linear.bound / max(self.goal.limit, ROUNDING) and self.plan is not None:
+            return False
+        return linear.bound < min(self.cutoff, (1 - PROMISING) * self.objective + PROMISING * self.bound)
 
     def _solve_linear(self, layout: Layout, deadline: Deadline) -> LinearSolution | float:
         key = layout.rented.tobytes()
