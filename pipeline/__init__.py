@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from pipeline.api import Result, check, load_study, run
     from pipeline.examples import write_demo
     from pipeline.study import Study
+    from pipeline.whatif.simulation import SimulationResult, simulate
+    from pipeline.whatif.sweeping import SweepResult, sweep
 
 __all__ = [
     "HazplanError",
@@ -25,12 +27,16 @@ __all__ = [
     "LockedError",
     "RemoteError",
     "Result",
+    "SimulationResult",
     "Study",
+    "SweepResult",
     "TimeLimitError",
     "__version__",
     "check",
     "load_study",
     "run",
+    "simulate",
+    "sweep",
     "write_demo",
 ]
 
@@ -41,6 +47,10 @@ _HOMES = {
     "check": "pipeline.api",
     "load_study": "pipeline.api",
     "run": "pipeline.api",
+    "SimulationResult": "pipeline.whatif.simulation",
+    "simulate": "pipeline.whatif.simulation",
+    "SweepResult": "pipeline.whatif.sweeping",
+    "sweep": "pipeline.whatif.sweeping",
     "write_demo": "pipeline.examples",
 }
 

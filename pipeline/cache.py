@@ -15,7 +15,6 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-import geo
 from pipeline.errors import InputError
 from pipeline.progress import Progress
 
@@ -43,9 +42,9 @@ def _sha256(path: Path, *identity: int) -> str:
 
 
 @cache
-def _code_key() -> bytes:
-    """Every stage lives in `geo`, so any change there starts the cache afresh."""
-    files = sorted(Path(geo.__file__).parent.rglob("*.py"))
+def code_key(package: str) -> bytes:
+    """Changes with any source file of one of hazplan's packages."""
+    files = sorted((Path(__file__).parents[1] / package).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files) + np.__version__.encode()).digest()
 
 
@@ -82,7 +81,7 @@ class Stages:
         **kwargs: Arguments.kwargs,
     ) -> Value:
         started = time.monotonic()
-        digest = hashlib.sha256(_code_key() + f"{function.__module__}.{function.__qualname__}".encode())
+        digest = hashlib.sha256(code_key("geo") + f"{function.__module__}.{function.__qualname__}".encode())
         for part in self._describe((args, kwargs)):
             digest.update(f"{len(part)}:".encode() + part)
         key = digest.hexdigest()[:32]

@@ -109,9 +109,13 @@ def plan(study: Study, stages: Stages) -> Planned:
         + [warning for outcome in outcomes.values() for warning in outcome.warnings],
         "inputs": inputs,
         "stages": stages.timings,
-        "settings": study.settings.model_dump(mode="json", exclude_none=True),
+        "settings": recorded_settings(study),
     }
     return Planned(case, tasks, summary, layers)
+
+
+def recorded_settings(study: Study) -> Json:
+    return study.settings.model_dump(mode="json", exclude_none=True)
 
 
 def _solve_with_progress(model: str, task: Any, options: SolveOptions, progress: Progress) -> Outcome:

@@ -1,13 +1,15 @@
 """The `hazplan` command. Each command imports its work when it runs, so that `--help` is quick."""
 
+import io
 import os
 import signal
 import sys
+import threading
 from types import FrameType
 
 import typer
 
-from pipeline.cli import export_command, plan_commands, source_commands
+from pipeline.cli import export_command, plan_commands, source_commands, whatif_commands
 from pipeline.cli.options import Version
 
 app = typer.Typer(
@@ -24,8 +26,9 @@ def overview(version: Version = False) -> None:
     """Plan the storage and haulage of hazardous materials on real roads. Start with `hazplan demo`."""
 
 
-for command in (*plan_commands.COMMANDS, *source_commands.COMMANDS, *export_command.COMMANDS):
-    app.command()(command)
+for module in (plan_commands, source_commands, whatif_commands, export_command):
+    for command in module.COMMANDS:
+        app.command()(command)
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -35,10 +38,14 @@ def _stop(number: int, frame: FrameType | None) -> None:
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A scheduler's bare locale may lack the letters of a street's name.
+            stream.reconfigure(errors="replace", line_buffering=True)
     try:
         app(prog_name="hazplan")
     except SystemExit as end:
-        for stream in (sys.stdout, sys.stderr):
-            stream.flush()
-        # A solver thread that overran its time limit must not keep the process alive.
+        if not any(thread.name == "highs" for thread in threading.enumerate()):
+            raise
+        # A solver that was given up on would hold up the exit, or crash it.
         os._exit(end.code if isinstance(end.code, int) else 1)

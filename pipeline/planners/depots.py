@@ -7,11 +7,14 @@ import pandas as pd
 
 from geo.geopackage import Layer
 from models import depots
-from models.solving import Deadline, SolveOptions
+from models.arrays import Bools
+from models.depots.emergency import deliveries
+from models.depots.problem import NO_SUPPLIER
+from models.solving import ROUNDING, Deadline, SolveOptions
 from pipeline.case import Case
 from pipeline.errors import InputError, collecting
 from pipeline.inputs import Inputs
-from pipeline.planners import Json, Outcome, chosen, fixed_sites, proof
+from pipeline.planners import Json, Outcome, Replay, chosen, fixed_sites, proof
 from pipeline.study.sections.depots import Depots
 
 NORMAL = "normal"
@@ -165,6 +168,38 @@ def layers(case: Case, task: Task, outcome: Outcome) -> dict[str, Layer]:
         ),
         "allocation_flows": Layer(pd.DataFrame(flows), "LineString", routes),
     }
+
+
+def replay(task: Task, layers: dict[str, pd.DataFrame]) -> Replay:
+    problem, flows = task.problem, layers["allocation_flows"]
+    sites, customers = pd.Index(problem.site_ids), pd.Index(problem.customer_ids)
+    stored = layers["depots"].set_index("id").reindex(sites)
+    rented = stored.rented.to_numpy(bool)
+    cells = (
+        pd.Index([NORMAL, *sites[rented]]).get_indexer(flows.scenario),
+        customers.get_indexer(flows.customer),
+    )
+    supplier, amount = (
+        np.full((rented.sum() + 1, len(customers)), NO_SUPPLIER),
+        np.zeros((rented.sum() + 1, len(customers))),
+    )
+    supplier[cells], amount[cells] = sites.get_indexer(flows.site), flows.amount
+    plan = depots.DepotPlan(
+        rented=rented, stock=stored.stock.to_numpy(float), supplier=supplier, amount=amount
+    )
+
+    def outcome(down: Bools) -> dict[str, float]:
+        sent = deliveries(problem, plan, down)
+        used, short = sent > 0, problem.demand - sent.sum(axis=0)
+        short[short < ROUNDING * problem.demand] = 0
+        standing = problem.fixed_cost @ rented + problem.unit_cost @ plan.stock
+        return {
+            "shortage": float(short.sum()),
+            "cost": float(standing + sent[used] @ problem.transport_cost[used] + problem.penalty @ short),
+            "risk": float(problem.unit_risk @ plan.stock + sent[used] @ problem.transport_risk[used]),
+        }
+
+    return Replay(problem.failure_probability * rented, outcome)
 
 
 def _section(inputs: Inputs) -> Depots:

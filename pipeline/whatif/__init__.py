@@ -1,0 +1,1 @@
+"""What if: sweeps over study keys, plans tried under other variants, and sampled failures."""

@@ -1,0 +1,162 @@
+"""Sample independent site failures against the last plan."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geo.arrays import Bools, Floats, Ints
+from geo.geopackage import read_geopackage
+from pipeline.api import as_study
+from pipeline.cache import Stages
+from pipeline.errors import InputError, public_errors
+from pipeline.folder import hold, replacing
+from pipeline.outputs import PLAN, read_summary, write_json
+from pipeline.phrases import some
+from pipeline.planners import Json, Replay, chosen, planner
+from pipeline.planning import prepare, recorded_settings
+from pipeline.progress import Progress
+from pipeline.sources import describe_inputs
+from pipeline.spreadsheet import write_csv
+from pipeline.study import Study
+from pipeline.version import FORMAT, __version__
+from pipeline.whatif.pages import simulation_page
+from pipeline.whatif.statistics import describe, share
+
+DEFAULT_SAMPLES = 100_000
+MOST_SAMPLES = 10_000_000
+_DRAWS_AT_ONCE = 2_000_000
+# A plan stays valid when these differ from its run's, so they can be used to put it under stress.
+_STRESSES = ("scale.failure_probability", "scale.penalty", "scale.transport_cost", "scale.transport_risk")
+_HARMLESS = ("name", "description", "solver.", "services.", "refresh.", "population.credit")
+_EXPECTED_AS = {"shortage": "expected_shortage", "cost": "cost", "risk": "risk"}
+
+
+@dataclass(frozen=True)
+class SimulationResult:
+    """What a simulation wrote."""
+
+    summary: Json
+    """simulation.json."""
+    table: pd.DataFrame
+    """simulation.csv: a row for each model and pattern of failures that was drawn."""
+    out: Path
+
+
+def simulate(
+    study: Study | Path | str,
+    *,
+    samples: int = DEFAULT_SAMPLES,
+    seed: int = 0,
+    out: Path | str | None = None,
+    data_dir: Path | str | None = None,
+    progress: bool = False,
+) -> SimulationResult:
+    """Draw periods in which each open site fails with its own probability, and see how the plan fares."""
+    study = as_study(study)
+    if not 2 <= samples <= MOST_SAMPLES or seed < 0:
+        raise InputError(f"--samples must be from 2 to {MOST_SAMPLES:,}, and --seed must not be negative.")
+    folder, stages = study.out_dir(out), Stages(study.data_dir(data_dir), Progress(progress))
+    with hold(folder), public_errors():
+        stored = read_summary(folder)
+        stresses = _differences(study, stored)
+        case, tasks = prepare(study, stages)
+        _require_same_files(describe_inputs(study, case.inputs.sources), stored)
+        layers, models, tables = read_geopackage(folder / PLAN), {}, []
+        for model, task in tasks.items():
+            if replay := planner(model).replay(task, layers):
+                down, counts = _draw(replay.failure_probability, samples, seed)
+                with stages.progress.step(model) as update:
+                    outcomes = []
+                    for pattern in down:
+                        outcomes.append(replay.outcome(pattern))
+                        update(done=len(outcomes), total=len(down))
+                names = [", ".join(chosen(case.inputs.sites.ids, pattern)) for pattern in down]
+                table = pd.DataFrame({"model": model, "sites_down": names, "samples": counts})
+                tables.append(table.assign(share=counts / samples).join(pd.DataFrame(outcomes)))
+                expected = {} if stresses else stored["models"][model]
+                models[model] = _model_summary(replay, down, counts, pd.DataFrame(outcomes), expected)
+        if not models:
+            raise InputError(
+                f"{study.path.name} has no model in which sites fail, so there is nothing to simulate."
+            )
+        summary = {
+            "format": FORMAT,
+            "name": study.name,
+            "version": __version__,
+            "samples": samples,
+            "seed": seed,
+        }
+        summary |= {"plan_created": stored["created"], "stresses": stresses, "models": models}
+        table = pd.concat(tables, ignore_index=True)
+        with replacing(folder) as new:
+            write_json(new / "simulation.json", summary)
+            write_csv(table, new / "simulation.csv")
+            (new / "simulation.html").write_text(simulation_page(summary, table), "utf-8", "replace")
+    return SimulationResult(summary, table, folder)
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        flat |= _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {f"{prefix}{name}": value}
+    return flat
+
+
+def _differences(study: Study, stored: Json) -> dict[str, Any]:
+    """The stresses that differ from the plan's run. Any other difference would make the plan meaningless."""
+    now, then = _flat(recorded_settings(study)), _flat(stored["settings"])
+    dropped = tuple(f"{model}." for model in stored["models"] if model not in study.settings.models)
+    changed = [
+        key for key in now | then if now.get(key) != then.get(key) and not key.startswith(_HARMLESS + dropped)
+    ]
+    if others := [key for key in changed if key not in _STRESSES]:
+        raise InputError(
+            f"The last plan was made with other values of {some(others)}. Run the study again, "
+            "or give the same --set options as then."
+        )
+    return {key: now[key] for key in changed}
+
+
+def _require_same_files(inputs: dict[str, dict[str, str]], stored: Json) -> None:
+    then = {key: entry["sha256"] for key, entry in stored["inputs"].items()}
+    if changed := [
+        entry["path"] for key, entry in inputs.items() if key != "study" and entry["sha256"] != then.get(key)
+    ]:
+        raise InputError(f"{some(changed)} changed after the last plan was made. Run the study again first.")
+
+
+def _draw(probability: Floats, samples: int, seed: int) -> tuple[Bools, Ints]:
+    """The distinct patterns of failure, the commonest first, and how often each was drawn."""
+    generator, at_risk = np.random.default_rng(seed), np.flatnonzero(probability > 0)
+    counter: Counter[bytes] = Counter()
+    batch = max(_DRAWS_AT_ONCE // max(len(at_risk), 1), 1)
+    for start in range(0, samples, batch):
+        failed = generator.random((min(batch, samples - start), len(at_risk))) < probability[at_risk]
+        counter.update(map(bytes, np.packbits(failed, axis=1)))
+    patterns, counts = zip(*counter.most_common(), strict=True)
+    packed = np.frombuffer(b"".join(patterns), dtype=np.uint8).reshape(len(patterns), -(-len(at_risk) // 8))
+    down = np.zeros((len(patterns), len(probability)), dtype=bool)
+    down[:, at_risk] = np.unpackbits(packed, axis=1, count=len(at_risk))
+    return down, np.array(counts)
+
+
+def _model_summary(replay: Replay, down: Bools, counts: Ints, outcomes: pd.DataFrame, expected: Json) -> Json:
+    can_fail, total = replay.failure_probability > 0, int(counts.sum())
+    extremes = [replay.outcome(np.zeros_like(can_fail)), replay.outcome(can_fail)]
+    figures = {
+        name: {
+            **describe(outcomes[name].to_numpy(float), counts, [extreme[name] for extreme in extremes]),
+            "model_expectation": expected.get(_EXPECTED_AS.get(name, name)),
+        }
+        for name in outcomes
+    }
+    events = {"any_shortage": outcomes.shortage.to_numpy() > 0, "several_sites_down": down.sum(axis=1) > 1}
+    return {
+        "figures": figures,
+        "chances": {name: share(int(counts @ hit), total) for name, hit in events.items()},
+    }
