@@ -25,7 +25,11 @@ ROAD_COLUMNS = {
     **dict.fromkeys(("length_m", "speed_kmh"), "float64"),
     "oneway": "bool",
 }
-HAZMAT_COLUMNS = {"access": "string", **dict.fromkeys(("p", "kappa", "tau", "risk", "cost"), "float64")}
+HAZMAT_COLUMNS = {
+    "access": "string",
+    "barrier": "string",
+    **dict.fromkeys(("p", "kappa", "tau", "risk", "cost"), "float64"),
+}
 
 
 class Transport(ABC):

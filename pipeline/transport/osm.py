@@ -24,6 +24,8 @@ from pipeline.inputs import Inputs
 from pipeline.transport.network import NetworkTransport
 from pipeline.transport.stops import review_stops
 
+_BLOCKED_ENDS = np.array(["", "from", "to", "both"], dtype=object)
+
 
 class OsmTransport(NetworkTransport):
     def __init__(self, inputs: Inputs, stages: Stages) -> None:
@@ -90,11 +92,11 @@ class OsmTransport(NetworkTransport):
 
     def roads_layer(self) -> Layer:
         streets, settings = self.streets, self.inputs.settings
-        tail, head = streets.node_id[streets.tail], streets.node_id[streets.head]
+        tail, head = np.where(self._reversed, [streets.head, streets.tail], [streets.tail, streets.head])
         known: dict[str, Any] = {
             "road_id": self.road_ids,
-            "from_node": np.where(self._reversed, head, tail),
-            "to_node": np.where(self._reversed, tail, head),
+            "from_node": streets.node_id[tail],
+            "to_node": streets.node_id[head],
             "osm_way_id": streets.way_id,
             "name": streets.names,
             "highway": self._classes,
@@ -104,7 +106,9 @@ class OsmTransport(NetworkTransport):
         }
         for hazmat, material in settings.hazmat.items():
             per_truck = self.scaled(self._per_truck(hazmat))
+            blocked = np.isin([tail, head], self.rules.blocked_nodes[hazmat])
             known |= {
+                f"barrier_{hazmat}": _BLOCKED_ENDS[blocked[0] + 2 * blocked[1]],
                 f"access_{hazmat}": np.array(ACCESS_NAMES, dtype=object)[self._access[hazmat]],
                 f"p_{hazmat}": self._release_chance(hazmat) * settings.scale.transport_risk,
                 f"kappa_{hazmat}": impact_area_km2(material.radius_m),
