@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from geo.errors import MapDataError
+from geo.errors import DownloadError, MapDataError
 from models.errors import NoFeasiblePlanError, OutOfTimeError, ProblemError
 
 
@@ -59,6 +59,8 @@ def public_errors(prefix: str = "") -> Iterator[None]:
         yield
     except (MapDataError, ProblemError) as error:
         raise InputError(*(f"{prefix}{problem}" for problem in error.args)) from error
+    except DownloadError as error:
+        raise RemoteError(*(f"{prefix}{problem}" for problem in error.args)) from error
     except NoFeasiblePlanError as error:
         raise InfeasibleError(*(f"{prefix}{problem}" for problem in error.args)) from error
     except OutOfTimeError as error:

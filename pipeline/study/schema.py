@@ -3,10 +3,11 @@
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_serializer, model_validator
 
 from geo.osm.classes import ALL_CLASSES
 from geo.osm.vehicle import Truck as Vehicle
+from geo.remote.urls import without_secrets
 from pipeline.study.fields import (
     Count,
     ModelSection,
@@ -23,11 +24,12 @@ from pipeline.study.sections.backups import Backups
 from pipeline.study.sections.bans import Bans
 from pipeline.study.sections.depots import Depots
 from pipeline.study.sections.hierarchy import Hierarchy
+from pipeline.study.services import Refresh, Services
 from pipeline.version import FORMAT
 
 # Keys of which a study has only one. Setting one on the command line drops the others.
 ALTERNATIVES = {
-    "region": ("bbox", "boundary"),
+    "region": ("bbox", "boundary", "place"),
     "roads": ("osm", "links", "matrix", "great_circle"),
     "depots": ("budget", "budget_slack"),
 }
@@ -46,6 +48,8 @@ class Region(Section):
     """West, south, east, north in degrees. West above east crosses 180°."""
     boundary: Text | None = None
     """A polygon layer."""
+    place: Text | None = None
+    """A name such as `"Heidelberg, Germany"`. It is looked up once, and its boundary is stored."""
 
     @field_validator("bbox")
     @classmethod
@@ -79,7 +83,7 @@ class Roads(Section):
     """Where routes come from. Give exactly one of `osm`, `links`, `matrix` and `great_circle`."""
 
     osm: Text | None = None
-    """An OpenStreetMap file: .pbf, .osm, .osm.gz or .osm.bz2."""
+    """An OpenStreetMap file (.pbf, .osm, .osm.gz or .osm.bz2), a URL, `"geofabrik:ID"` or `"overpass"`."""
     links: Text | None = None
     """A table of roads between named nodes."""
     matrix: Text | None = None
@@ -104,7 +108,7 @@ class Population(Section):
     """Where people live. Needed where risk is computed and not given."""
 
     source: Annotated[Texts, Field(min_length=1)]
-    """A raster, a list of raster tiles, or a polygon layer."""
+    """A raster, a list of raster tiles, a polygon layer, a URL, `"worldpop:ISO3:YEAR"` or `"ghsl:YEAR"`."""
     unit: Literal["count", "per_km2"] = "count"
     """What a cell or polygon holds."""
     column: Text = "population"
@@ -236,6 +240,14 @@ class Solver(Section):
     """`reference` solves the compact Pyomo formulation as it stands."""
 
 
+def _masked(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _masked(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_masked(item) for item in value]
+    return without_secrets(value) if isinstance(value, str) else value
+
+
 class Settings(Section):
     """The keys before the first section."""
 
@@ -254,6 +266,9 @@ class Settings(Section):
     tables: Tables = Tables()
     scale: Scale = Scale()
     solver: Solver = Solver()
+    # These two do not bear on the plan, so the summary leaves them out.
+    services: Services = Field(default=Services(), exclude=True)
+    refresh: Refresh = Field(default=Refresh(), exclude=True)
     depots: Depots | None = None
     bans: Bans | None = None
     backups: Backups | None = None
@@ -272,6 +287,10 @@ class Settings(Section):
         if len({name.casefold() for name in hazmats}) < len(hazmats):
             raise ValueError("has names that differ only in letter case, which columns cannot tell apart")
         return hazmats or {"hazmat": Hazmat()}
+
+    @model_serializer(mode="wrap", when_used="json")
+    def _fit_to_publish(self, serialize: Any) -> Any:
+        return _masked(serialize(self))
 
     @property
     def models(self) -> dict[str, ModelSection]:

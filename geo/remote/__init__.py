@@ -1,0 +1,1 @@
+"""Fetch roads, boundaries and population from servers. Nothing here knows where they are kept."""
