@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
@@ -27,24 +28,28 @@ class _Search:
 
     def tree(self, root: int) -> tuple[Ints, Ints]:
         """Each node's parent (itself if it has none) and the arc from there (-1 if none)."""
-        distance, parent = self._distances(self.first, np.arange(len(self.arc)), root)
+        distance, parent = csgraph.dijkstra(self._whole, indices=root, return_predecessors=True)
         reach = distance[self.tail] + self.first
         tight = np.flatnonzero((reach <= distance[self.head] * (1 + _TIE)) & np.isfinite(reach))
         if len(tight) >= np.count_nonzero(np.isfinite(distance)):
-            _, parent = self._distances(self.second, tight, root)
-            tight = tight[parent[self.head[tight]] == self.tail[tight]]
-            # Of parallel arcs the best is written last, and so stays.
-            tight = tight[np.argsort(-self.second[tight], kind="stable")]
+            distance, parent = csgraph.dijkstra(
+                self._matrix(self.second, tight), indices=root, return_predecessors=True
+            )
+            tail, head = self.tail[tight], self.head[tight]
+            tight = tight[(parent[head] == tail) & (distance[tail] + self.second[tight] <= distance[head])]
         arc = np.full(self.node_count, -1)
         arc[self.head[tight]] = self.arc[tight]
         return np.where(parent < 0, np.arange(self.node_count), parent), arc
 
-    def _distances(self, weight: Floats, among: Ints, root: int) -> tuple[Floats, Ints]:
+    @cached_property
+    def _whole(self) -> csr_array:
+        return self._matrix(self.first, np.arange(len(self.arc)))
+
+    def _matrix(self, weight: Floats, among: Ints) -> csr_array:
         # Built from its parts, the matrix keeps parallel arcs apart and keeps arcs of weight zero.
         rows = offsets(np.bincount(self.tail[among], minlength=self.node_count)).astype(np.int32)
         parts = weight[among], self.head[among].astype(np.int32), rows
-        matrix = csr_array(parts, shape=(self.node_count, self.node_count))
-        return csgraph.dijkstra(matrix, indices=root, return_predecessors=True)
+        return csr_array(parts, shape=(self.node_count, self.node_count))
 
 
 def best_legs(graph: Graph, origins: Ints, destinations: Ints, *, by: Measure) -> Legs:
@@ -57,7 +62,7 @@ def best_legs(graph: Graph, origins: Ints, destinations: Ints, *, by: Measure) -
     totals = np.empty((len(roots), len(leaves), values.shape[1]))
     for row, root in enumerate(roots.tolist()):
         parent, arc = search.tree(root)
-        total = values[arc]
+        total = values.take(arc, axis=0)
         # Doubling the jump each round sums every path in log(depth) array operations.
         while not np.array_equal(further := parent[parent], parent):
             total += total.take(parent, axis=0)

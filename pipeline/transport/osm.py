@@ -87,7 +87,7 @@ class OsmTransport(NetworkTransport):
 
     def snap_m(self) -> Floats:
         """The farthest over the hazmats that can reach the stop."""
-        distances = np.array([snapped.distance_m for snapped in self._snapped.values()])
+        distances = np.array([super().snap_m(), *(snapped.distance_m for snapped in self._snapped.values())])
         return np.fmax.reduce(np.where(np.isfinite(distances), distances, np.nan))
 
     def roads_layer(self) -> Layer:
@@ -177,6 +177,8 @@ class OsmTransport(NetworkTransport):
 
     def _place_stops(self) -> dict[str, Snapped]:
         lon, lat = self.inputs.stop_places()
+        if not len(lon):
+            return {}
         reach_m, lines, no_values = (
             self.inputs.settings.roads.max_snap_m,
             self.streets.lines,
