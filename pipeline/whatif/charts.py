@@ -109,7 +109,7 @@ def risk_and_cost(rows: pd.DataFrame) -> Chart:
     chart = Chart("Risk against cost, with a point for each variant, named by its plan.")
     with _drawing(chart) as axes:
         axes.scatter(rows.cost, rows.risk, color=_COLOURS[0])
-        for row in rows.drop_duplicates("plan").head(_MOST_TICKS).itertuples():
+        for row in rows.head(_MOST_TICKS).itertuples():
             axes.annotate(
                 row.plan, (row.cost, row.risk), xytext=(4, 4), textcoords="offset points", fontsize=8
             )
