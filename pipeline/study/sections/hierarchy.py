@@ -1,10 +1,11 @@
 """The [hierarchy] section."""
 
-from typing import Annotated
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
-from pipeline.study.fields import Count, ModelSection, Name, NonNegative, Section, Texts
+from pipeline.study.fields import Count, ModelSection, Name, NonNegative, Section, Text, Texts
 
 
 class Level(Section):
@@ -20,6 +21,13 @@ class Service(Section):
     levels: Texts
     """The levels that offer it."""
 
+    @field_validator("levels")
+    @classmethod
+    def _offered(cls, levels: tuple[str, ...]) -> tuple[str, ...]:
+        if not levels:
+            raise ValueError("must name at least one level")
+        return levels
+
 
 class Hierarchy(ModelSection):
     """Open sites at several levels, for several services, with ranked backups."""
@@ -27,11 +35,42 @@ class Hierarchy(ModelSection):
     depth: Annotated[Count, Field(ge=1)] = 2
     """The most sites in one chain."""
     max_minutes: NonNegative | None = None
-    """The longest trip from a customer to a site of its chain."""
+    """The longest trip between a customer and a site of its chain, on the cheapest route."""
+    direction: Literal["to_site", "from_site"] = "to_site"
+    """Whether customers travel to the sites or are served from them, which matters on one-way roads."""
+    baselines: bool = False
+    """Also score the layouts chosen for one average failure rate, and for no failures."""
     hazmat: Name | None = None
     """The material; needed if the study has several."""
+    layout: dict[Text, Text] | None = None
+    """Open exactly these sites: a table of site id = level."""
     levels: dict[Name, Level]
     services: dict[Name, Service]
+
+    @field_validator("levels", "services")
+    @classmethod
+    def _distinct_names(cls, tables: dict[str, Any]) -> dict[str, Any]:
+        if not tables:
+            raise ValueError("needs at least one named table, such as [hierarchy.levels.local] for a level")
+        if len({name.casefold() for name in tables}) < len(tables):
+            raise ValueError("has names that differ only in letter case, which columns cannot tell apart")
+        return tables
+
+    @model_validator(mode="after")
+    def _known_levels(self) -> Self:
+        named = [
+            (f"services.{name}", level) for name, offer in self.services.items() for level in offer.levels
+        ]
+        named += [(f"layout.{site}", level) for site, level in (self.layout or {}).items()]
+        unknown = [
+            f"the unknown level {level!r} in {key} (the nearest is "
+            f"{get_close_matches(level, list(self.levels), n=1, cutoff=0)[0]!r})"
+            for key, level in named
+            if level not in self.levels
+        ]
+        if unknown:
+            raise ValueError(f"has {' and '.join(unknown)}")
+        return self
 
     @property
     def qualifiers(self) -> tuple[str, ...]:

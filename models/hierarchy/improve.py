@@ -1,0 +1,84 @@
+"""Local search on layouts. The cuts bound every neighbour, so only the promising ones are scored."""
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.hierarchy.layouts import Layouts
+from models.hierarchy.problem import CLOSED
+
+MOST_MOVES = 20_000
+SCREENING_CUTS = 25
+
+
+def improve(layouts: Layouts, level: Ints, *, patience: int) -> None:
+    """Move to a cheaper neighbour until there is none, or `patience` in a row have proved no cheaper."""
+    cost, _ = layouts.score(level)
+    while (better := _better_neighbour(layouts, level, cost, patience)) is not None:
+        level, cost = better
+
+
+def _better_neighbour(layouts: Layouts, level: Ints, cost: float, patience: int) -> tuple[Ints, float] | None:
+    sites, options = _moves(layouts, level)
+    offered = layouts.offers[:, level] * 1.0
+    change = layouts.offers[:, options] - offered[:, sites]  # [oracle, move, 2]
+    rent = (layouts.fixed_cost[sites, options] - layouts.fixed_cost[sites, level[sites]]).sum(axis=1)
+    excess = np.zeros(change.shape[:2])
+    for index, oracle in enumerate(layouts.oracles):
+        heights, slopes = map(np.array, zip(*oracle.totals, strict=True))
+        now = heights - np.einsum("cs,s->c", slopes, offered[index])
+        moved = np.flatnonzero(change[index].any(axis=1))
+        excess[index] = oracle.bounds(offered[index] > 0, layouts.clock)[0]
+        tightest = np.argsort(-now, kind="stable")[:SCREENING_CUTS]
+        excess[index, moved] = _least(now[tightest], slopes[tightest], sites[moved], change[index, moved])
+
+    base, target = layouts.rent(level) + layouts.floor + rent, cost * (1 - layouts.precision)
+    for _ in range(patience):
+        promise = base + excess.sum(axis=0)
+        if not len(promise) or promise[move := int(promise.argmin())] >= target:
+            return None
+        base[move] = np.inf
+        neighbour, calls = level.copy(), [oracle.calls for oracle in layouts.oracles]
+        neighbour[sites[move]] = options[move]
+        if (found := layouts.score(neighbour)[0]) < target:
+            return neighbour, found
+        alive = promise < target
+        sites, options, base, change, excess = (
+            sites[alive],
+            options[alive],
+            base[alive],
+            change[:, alive],
+            excess[:, alive],
+        )
+        for index, oracle in enumerate(layouts.oracles):
+            if oracle.calls > calls[index]:
+                height, slope = oracle.totals[-1]
+                now = np.array([height - (slope * offered[index]).sum()])
+                excess[index] = np.maximum(excess[index], _least(now, slope[None], sites, change[index]))
+    return None
+
+
+def _least(now: Floats, slopes: Floats, sites: Ints, change: Floats) -> Floats:
+    """The least excess after each move, by cuts that give the values `now` before it."""
+    after = now[:, None] - slopes[:, sites[:, 0]] * change[:, 0] - slopes[:, sites[:, 1]] * change[:, 1]
+    return after.max(axis=0, initial=0.0)
+
+
+def _moves(layouts: Layouts, level: Ints) -> tuple[Ints, Ints]:
+    """[move, 2] sites and their new options: one site changes, or two exchange theirs.
+
+    A lone change has a partner that stays as it is.
+    """
+    count = len(level)
+    has_room = np.bincount(level % len(layouts.max_open), minlength=len(layouts.max_open)) < layouts.max_open
+    site, option = np.nonzero(layouts.allowed & has_room)
+    option = np.where(option == len(has_room) - 1, CLOSED, option)
+    site, option = site[option != level[site]], option[option != level[site]]
+    partner = (site + 1) % count
+    lone = np.column_stack([partner, site, level[partner], option])
+    opened = np.flatnonzero(level != CLOSED)
+    row, second = np.nonzero(level[opened, None] > level)
+    first = opened[row]
+    exchanges = np.column_stack([first, second, level[second], level[first]])
+    exchanges = exchanges[layouts.allowed[first, level[second]] & layouts.allowed[second, level[first]]]
+    moves = np.concatenate([lone, exchanges[:: len(exchanges) // MOST_MOVES + 1]])
+    return moves[:, :2], moves[:, 2:]

@@ -1,0 +1,74 @@
+"""Solve the hierarchy model by either method, and have the evaluator check the plan."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from models import highs
+from models.arrays import Ints
+from models.chains import NO_SITE
+from models.errors import OutOfTimeError
+from models.hierarchy.checks import doubts, precheck
+from models.hierarchy.evaluator import evaluate
+from models.hierarchy.layouts import Layouts
+from models.hierarchy.problem import CLOSED, HierarchyPlan, HierarchyProblem, HierarchyScore
+from models.hierarchy.search import Search
+from models.solving import Deadline, Solution, SolveOptions, certify
+
+
+def solve(
+    problem: HierarchyProblem, options: SolveOptions, *, layout: Ints | None = None
+) -> Solution[HierarchyPlan, HierarchyScore]:
+    """With `layout`, each site's level or CLOSED, only the shares and chains are chosen.
+
+    Raises ProblemError, NoFeasiblePlanError, or OutOfTimeError if the reference found no plan in time.
+    """
+    deadline = Deadline.after(options.time_limit_s)
+    precheck(problem, layout=layout)
+    told = (math.inf, -math.inf)
+
+    def report(objective: float, bound: float) -> None:
+        nonlocal told
+        if (latest := (min(told[0], objective), max(told[1], bound, 0.0))) != told:
+            told = latest
+            options.report(*latest)
+
+    report(math.inf, 0.0)
+    method = _solve_reference if options.method == "reference" else _solve_benders
+    plan, bound = method(problem, deadline, options.gap, layout, report)
+    if layout is None:
+        plan = _without_idle_sites(problem, plan)
+    score = evaluate(problem, plan)
+    warnings = tuple(doubts(problem))
+    solution = certify(plan, score, objective=score.cost, bound=bound, options=options, warnings=warnings)
+    options.report(solution.objective, solution.bound)
+    return solution
+
+
+def _solve_benders(
+    problem: HierarchyProblem, deadline: Deadline, gap: float, layout: Ints | None, report: highs.Report
+) -> tuple[HierarchyPlan, float]:
+    layouts = Layouts(problem, deadline, gap=gap, layout=layout)
+    search = Search(layouts, report)
+    search.run()
+    return layouts.plan, search.bound * layouts.unit
+
+
+def _solve_reference(
+    problem: HierarchyProblem, deadline: Deadline, gap: float, layout: Ints | None, report: highs.Report
+) -> tuple[HierarchyPlan, float]:
+    from models.hierarchy.reference import solve_reference
+
+    plan, bound = solve_reference(problem, deadline, gap=gap, layout=layout, report=report)
+    if plan is None:
+        raise OutOfTimeError("the reference found no plan within the time limit.")
+    return plan, bound
+
+
+def _without_idle_sites(problem: HierarchyProblem, plan: HierarchyPlan) -> HierarchyPlan:
+    """A site that costs nothing may be open for no reason."""
+    needed = problem.required.copy()
+    for shares in plan.shares:
+        needed[shares.chain[shares.chain != NO_SITE]] = True
+    return replace(plan, level=np.where(needed, plan.level, CLOSED))
