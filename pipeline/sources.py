@@ -1,6 +1,7 @@
 """Find the local file behind every key of a study that names one, and say what it is."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -63,7 +64,13 @@ def named_files(study: Study) -> dict[str, tuple[str, ...]]:
 
 
 def find_sources(
-    study: Study, data_dir: Path | None, progress: Progress, problems: list[str], *, refresh: bool = False
+    study: Study,
+    data_dir: Path | None,
+    progress: Progress,
+    problems: list[str],
+    *,
+    refresh: bool = False,
+    only: Collection[str] | None = None,
 ) -> Sources:
     """Leave out a key whose file is missing, which adds to `problems`, and without `data_dir` a remote one.
 
@@ -73,6 +80,8 @@ def find_sources(
     named: dict[str, list[Source | Remote]] = {}
     wrong: list[str] = []
     for key, values in named_files(study).items():
+        if only is not None and key not in only:
+            continue
         with collecting(wrong):
             named[key] = [
                 _remote(study, key, value) or _local(study, key, value, data_dir) for value in values

@@ -1,3 +1,124 @@
 """`init` and `refresh`."""
 
-COMMANDS = ()
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.options import DataDir, Debug, Out, Quiet, Set, StudyFile, Version
+from pipeline.errors import InputError
+
+
+def init(
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY", help="The study file to write, such as town.toml.")
+    ],
+    place: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A place to look up, such as 'Heidelberg, Germany'.")
+    ] = None,
+    bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="A box in degrees.")] = None,
+    boundary: Annotated[str | None, typer.Option(metavar="FILE", help="A polygon layer.")] = None,
+    osm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SOURCE",
+            help="An OSM file, a URL, geofabrik:ID or overpass; by default the smallest extract.",
+        ),
+    ] = None,
+    population: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SOURCE", help="A file, a URL, worldpop:ISO3:YEAR or ghsl:YEAR; by default ghsl:2025."
+        ),
+    ] = None,
+    sites_tag: Annotated[
+        list[str] | None, typer.Option(metavar="TAG", help="Of the sites; by default landuse=industrial.")
+    ] = None,
+    customers_tag: Annotated[
+        list[str] | None, typer.Option(metavar="TAG", help="Of the customers; by default amenity=fuel.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the study and its tables.")] = False,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a key of [population] or [services]."),
+    ] = None,
+    data_dir: DataDir = None,
+    quiet: Quiet = False,
+    debug: Debug = False,
+    version: Version = False,
+) -> None:
+    """Start a study for any region, with starter tables from OpenStreetMap."""
+    from pipeline.cli.session import reporting
+    from pipeline.starter.start import init_study
+    from pipeline.study import parse_override
+    from pipeline.terminal import say
+
+    with reporting(debug):
+        result = init_study(
+            study,
+            place=place,
+            bbox=None if bbox is None else _box(bbox),
+            boundary=boundary,
+            osm=osm,
+            population=population,
+            sites_tag=sites_tag,
+            customers_tag=customers_tag,
+            overrides=dict(map(parse_override, overrides or ())),
+            force=force,
+            data_dir=data_dir,
+            progress=not quiet,
+        )
+        for note in result.notes:
+            say(note)
+        say(
+            f"Wrote {study}, with {', '.join(file.name for file in result.files)}. "
+            "All amounts are placeholders."
+        )
+        command = ["hazplan", "run", str(study), *(["--data-dir", str(data_dir)] if data_dir else [])]
+        say(f"Next: {shlex.join(command)}")
+
+
+def refresh(
+    study: StudyFile,
+    overrides: Set = None,
+    out: Out = None,
+    data_dir: DataDir = None,
+    quiet: Quiet = False,
+    debug: Debug = False,
+    version: Version = False,
+) -> None:
+    """Update the remote sources, plan again if an input changed, and say what changed."""
+    from pipeline.cli.results import show_result
+    from pipeline.cli.session import open_study, reporting
+    from pipeline.progress import log
+    from pipeline.refreshing.refresh import refresh as refresh_study
+    from pipeline.refreshing.wording import gist
+    from pipeline.terminal import say
+
+    with reporting(debug):
+        result = refresh_study(
+            open_study(study, overrides, data_dir), out=out, data_dir=data_dir, progress=not quiet
+        )
+        if result.changes is None:
+            # Cron mails whatever is printed, so a quiet refresh speaks only when there is news.
+            if not quiet:
+                say(f"Nothing changed. The plan of {result.summary['created']} in {result.out} is current.")
+            return
+        for line in gist(result.changes):
+            log.info("%s", line)
+            say(line)
+        show_result(result.summary, result.out)
+
+
+def _box(text: str) -> list[float]:
+    try:
+        west, south, east, north = map(float, text.strip("[]() ").replace(",", " ").split())
+    except ValueError:
+        raise InputError(
+            f"--bbox is {text!r}. Write west,south,east,north, such as 8.6,49.35,8.75,49.45."
+        ) from None
+    return [west, south, east, north]
+
+
+COMMANDS = (init, refresh)

@@ -1,0 +1,1 @@
+"""Bring a plan up to date, and say what changed."""

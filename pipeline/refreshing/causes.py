@@ -1,0 +1,33 @@
+"""Why a plan is out of date."""
+
+import json
+from typing import Any
+
+Json = dict[str, Any]
+
+
+def causes(old: Json, new: Json) -> list[Json]:
+    """How the inputs, settings and version of two summaries differ."""
+    found = []
+    for key in {**new["inputs"], **old["inputs"]}:
+        before, after = old["inputs"].get(key, {}), new["inputs"].get(key, {})
+        if before.get("sha256") != after.get("sha256"):
+            found.append({"kind": "input", "key": key, "old": before or None, "new": after or None})
+    # Through JSON, as the old settings have been.
+    settings = _flat(old["settings"]), _flat(json.loads(json.dumps(new["settings"])))
+    for key in {**settings[1], **settings[0]}:
+        before, after = (values.get(key) for values in settings)
+        if before != after:
+            found.append({"kind": "setting", "key": key, "old": before, "new": after})
+    if old.get("version") != new["version"]:
+        found.append({"kind": "version", "key": "version", "old": old.get("version"), "new": new["version"]})
+    return found
+
+
+def _flat(table: Json, prefix: str = "") -> Json:
+    flat = {}
+    for key, value in table.items():
+        flat |= (
+            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}
+        )
+    return flat

@@ -1,0 +1,93 @@
+"""Update a study's remote sources, and plan again if anything changed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline.api import as_study
+from pipeline.cache import Stages
+from pipeline.errors import InputError
+from pipeline.folder import hold, replacing
+from pipeline.outputs import OF_THE_OLD_PLAN, PLAN, SUMMARY, read_summary, write_json, write_plan
+from pipeline.planning import plan, recorded_settings
+from pipeline.progress import Progress, log
+from pipeline.refreshing import history
+from pipeline.refreshing.causes import causes
+from pipeline.sources import describe_inputs, find_sources
+from pipeline.study import Study
+from pipeline.version import __version__
+
+PLAN_FILES = (PLAN, SUMMARY)
+
+
+@dataclass(frozen=True)
+class RefreshResult:
+    """What a refresh found."""
+
+    summary: dict[str, Any]
+    """The content of summary.json, new or not."""
+    changes: dict[str, Any] | None
+    """The content of the new changes.json; None if nothing changed and nothing was written."""
+    out: Path
+    """The output folder."""
+
+
+def refresh(
+    study: Study | Path | str,
+    *,
+    out: Path | str | None = None,
+    data_dir: Path | str | None = None,
+    progress: bool = False,
+) -> RefreshResult:
+    """Ask the servers for newer data, and plan again if an input, a setting or the version differs."""
+    study = as_study(study)
+    folder, stages = study.out_dir(out), Stages(study.data_dir(data_dir), Progress(progress))
+    with hold(folder):
+        problems: list[str] = []
+        sources = find_sources(study, stages.data_dir, stages.progress, problems, refresh=True)
+        if problems:
+            raise InputError(*problems)
+        # The plan itself is the record, so data whose run failed still counts as new the next time.
+        old = _old_summary(folder)
+        now = {
+            "inputs": describe_inputs(study, sources),
+            "settings": recorded_settings(study),
+            "version": __version__,
+        }
+        missing = [name for name in PLAN_FILES if not (folder / name).is_file()]
+        if old and not missing and not causes(old, now):
+            log.info("nothing changed")
+            return RefreshResult(old, None, folder)
+        return _plan_again(study, stages, folder, old, missing)
+
+
+def _plan_again(
+    study: Study, stages: Stages, folder: Path, old: dict[str, Any] | None, missing: list[str]
+) -> RefreshResult:
+    from pipeline.refreshing.changes import compare
+    from pipeline.refreshing.wording import as_markdown
+
+    planned = plan(study, stages)
+    with stages.progress.step("compare"):
+        changes = compare(old, folder / PLAN, planned, missing)
+    kept = study.settings.refresh.history
+    with replacing(folder, stale=OF_THE_OLD_PLAN) as new:
+        write_plan(planned, new)
+        if old and kept and PLAN not in missing:
+            names = {*(file.name for file in new.iterdir()), *OF_THE_OLD_PLAN, "changes.json", "changes.md"}
+            changes["previous"]["history"] = history.store(folder, names, old["created"])
+        write_json(new / "changes.json", changes)
+        (new / "changes.md").write_text(as_markdown(changes), encoding="utf-8", errors="replace")
+    history.trim(folder, kept)
+    return RefreshResult(planned.summary, changes, folder)
+
+
+def _old_summary(folder: Path) -> dict[str, Any] | None:
+    """None where there is no plan, or none that can be read: a scheduled run then makes a new one."""
+    try:
+        summary = read_summary(folder)
+    except InputError:
+        return None
+    parts = [summary.get(key) for key in ("inputs", "settings", "models")]
+    is_whole = all(isinstance(part, dict) for part in parts) and isinstance(summary.get("created"), str)
+    return summary if is_whole else None

@@ -1,0 +1,166 @@
+"""The change report in words: changes.md, and its gist for the terminal."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from pipeline.phrases import number, some
+
+Json = dict[str, Any]
+
+_MOST_LINES = 40
+_FIGURES = ("risk", "cost", "expected_shortage")
+_ROAD_WORDS = {
+    "closed": "newly closed",
+    "restricted": "newly open only to reach a stop",
+    "reopened": "reopened",
+    "removed": "no longer on the map",
+}
+# Other keys of a decision are worded as they are spelt.
+_DECISION_WORDS = {"open_sites": ("sites opened", "sites closed")}
+
+
+def gist(changes: Json) -> list[str]:
+    """A line for each kind of change."""
+    if changes["previous"] is None:
+        return ["This is the first plan, so there is none to compare it with."]
+    lines = [f"Changed: {some([cause['key'] for cause in changes['causes']]) or 'no input'}."]
+    for model, found in changes["models"].items():
+        lines += [f"{model}: {line}" for line in _model_lines(found, most=8)]
+    lines += [f"{heading}: {some(streets, 4)}." for heading, streets in _road_groups(changes)]
+    lines += [_route_count(layer, found) for layer, found in changes["routes"].items() if _moved(found)]
+    return lines + changes["notes"]
+
+
+def as_markdown(changes: Json) -> str:
+    previous = changes["previous"]
+    blocks = [f"# Changes to {_text(changes['name'])}"]
+    if previous is None:
+        return "\n\n".join([*blocks, f"Made {changes['created']}. {gist(changes)[0]}"]) + "\n"
+    kept = f", which is kept in `{previous['history']}`" if previous["history"] else ""
+    blocks.append(f"The plan of {changes['created']} replaces that of {_text(previous['created'])}{kept}.")
+    blocks += map(_text, changes["notes"])
+    blocks += ["## Why", _bullets([_cause(cause) for cause in changes["causes"]])]
+    for model, found in changes["models"].items():
+        blocks += [f"## {_text(model)}", _bullets(list(_model_lines(found, most=_MOST_LINES)))]
+    if changes["roads"]:
+        groups = [f"{_text(heading)}:\n\n{_bullets(streets)}" for heading, streets in _road_groups(changes)]
+        blocks += ["## Roads", *(groups or ["No road was closed or reopened."])]
+    if changes["routes"]:
+        blocks.append("## Routes")
+    for layer, found in changes["routes"].items():
+        routes = [_route(kind, route) for kind in ("rerouted", "added", "removed") for route in found[kind]]
+        blocks += [_text(_route_count(layer, found)), _bullets(routes)]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _cause(cause: Json) -> str:
+    key, old, new = cause["key"], cause.get("old"), cause.get("new")
+    if cause["kind"] == "output":
+        return f"{key} was missing."
+    if cause["kind"] != "input":
+        was, now = (
+            "not set" if value is None else json.dumps(value, ensure_ascii=False) for value in (old, new)
+        )
+        return f"{key} was {was} and is now {now}."
+    if not new:
+        return f"{key} is no longer used."
+    dated = f", with data of {new['data_date']}" if new.get("data_date") else ""
+    return f"{key} {'changed' if old else 'is new'}: {new.get('url') or new['path']}{dated}."
+
+
+def _model_lines(found: Json, *, most: int) -> Iterator[str]:
+    old, new, rescored = found["old"], found["new"], found["old_plan_now"]
+    if not (old and new):
+        yield "This model is new in the study." if new else "This model is no longer in the study."
+        return
+    yield f"From the old plan to the new, {_shifts(old, new)}."
+    decisions = []
+    for key, items in found["decision"].items():
+        spelt = key.replace("_", " ")
+        words = _DECISION_WORDS.get(key, (f"{spelt} added", f"{spelt} removed"))
+        for word, listed in zip(words, (items["added"], items["removed"]), strict=True):
+            decisions += [f"{word.capitalize()}: {some(list(map(_item, listed)), most)}."] if listed else []
+    yield from decisions
+    if rescored is None:
+        return
+    if not decisions:
+        yield "The decision is the same."
+    elif rescored["status"] == "infeasible":
+        yield f"The old plan no longer works. {rescored['reason']}"
+    elif rescored["status"] == "unknown":
+        yield f"The old plan could not be scored on the new data. {rescored['reason']}"
+    else:
+        figures = [
+            f"{key.replace('_', ' ')} {number(rescored[key])}{_percent(new[key], rescored[key])}"
+            for key in _FIGURES
+            if key in rescored and key in new
+        ]
+        yield f"On the new data the old plan would have, against the new: {', '.join(figures)}."
+
+
+def _item(named: Json) -> str:
+    item = named["item"]
+    ids = ", ".join(map(str, item)) if isinstance(item, list | tuple) else str(item)
+    return f"{named['name']} ({ids})" if named["name"] else ids if isinstance(item, str) else f"({ids})"
+
+
+def _shifts(old: Json, new: Json) -> str:
+    return ", ".join(
+        f"{key.replace('_', ' ')} {number(old[key])} → {number(new[key])}{_percent(old[key], new[key])}"
+        for key in _FIGURES
+        if old.get(key) is not None and new.get(key) is not None
+    )
+
+
+def _percent(old: float, new: float) -> str:
+    return f" ({new / old - 1:+.2%})" if old and abs(new / old - 1) >= 5e-5 else ""
+
+
+def _road_groups(changes: Json) -> Iterator[tuple[str, list[str]]]:
+    """A heading and its streets, the longest first."""
+    for hazmat, kinds in changes["roads"].items():
+        for kind, roads in kinds.items():
+            metres: dict[str, float] = defaultdict(float)
+            for road in roads:
+                where = f"way {road['osm_way_id']:.0f}" if road.get("osm_way_id") else road["road_id"]
+                metres[f"{road['name']} ({where}" if road.get("name") else f"unnamed ({where}"] += (
+                    road.get("length_m") or 0
+                )
+            streets = [
+                f"{street}, {length:,.0f} m)" if length else f"{street})"
+                for street, length in sorted(metres.items(), key=lambda item: -item[1])
+            ]
+            if streets:
+                yield f"For {hazmat}, {len(roads):,} road(s) {_ROAD_WORDS[kind]}", streets
+
+
+def _moved(found: Json) -> bool:
+    return bool(found["rerouted"] or found["added"] or found["removed"])
+
+
+def _route_count(layer: str, found: Json) -> str:
+    counts = f"{len(found['added']):,} added, {len(found['removed']):,} removed"
+    return f"{layer}: {len(found['rerouted']):,} of {found['compared']:,} rerouted, {counts}."
+
+
+def _route(kind: str, route: Json) -> str:
+    which = ", ".join(f"{key} {value}" for key, value in route["route"].items())
+    if kind != "rerouted":
+        return f"{kind.capitalize()}: {which}."
+    old, new = route["old"], route["new"]
+    length = f"{old['length_m'] / 1000:,.1f} → {new['length_m'] / 1000:,.1f} km"
+    return f"Rerouted: {which}: {', '.join(filter(None, [length, _shifts(old, new)]))}."
+
+
+def _bullets(lines: list[str]) -> str:
+    rest = [f"{len(lines) - _MOST_LINES:,} more are in changes.json."] * (len(lines) > _MOST_LINES)
+    return "\n".join(f"- {_text(line)}" for line in lines[:_MOST_LINES] + rest)
+
+
+def _text(text: str) -> str:
+    """Names from the map and the tables must not act as Markdown or HTML."""
+    line = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).strip()
+    return re.sub(r"[\\`*\[\]<>&|~#$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)]", r"\\\g<0>", line)

@@ -1,0 +1,1 @@
+"""Start a study for any region: `hazplan init`."""

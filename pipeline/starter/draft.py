@@ -1,0 +1,146 @@
+"""A study in the making: its keys, the notes on them, and the map as far as it is read."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from geo.osm.features import Place, Tag, read_places
+from geo.osm.streets import Streets, read_streets
+from geo.osm.vehicle import Load
+from geo.population import PopulationSource
+from geo.region import Region
+from geo.remote import geofabrik, overpass
+from geo.risk import road_exposure
+from pipeline.cache import Stages
+from pipeline.errors import InputError
+from pipeline.remote import catalogue
+from pipeline.remote.downloads import Downloads
+from pipeline.remote.extent import region_of
+from pipeline.sources import Sources, find_sources
+from pipeline.starter.area import core_box, covered_region
+from pipeline.starter.stops import Ground
+from pipeline.study import Study
+from pipeline.study.schema import Settings
+
+# Stands in the study until an extract is chosen, so that the rest can be validated first.
+UNCHOSEN = "overpass"
+_MASKED_SHARE = 0.02
+_MAP_KEYS = ("region.boundary", "roads.osm")
+
+
+class Draft:
+    """`scratch` holds the new files until all are ready; `files` has their names, by study key."""
+
+    def __init__(self, path: Path, document: dict[str, Any], stages: Stages, scratch: Path) -> None:
+        self.path, self.document, self.stages, self.scratch = path, document, stages, scratch
+        self.notes: dict[str, list[str]] = defaultdict(list)
+        self.files: dict[str, str] = {}
+
+    def study(self, overrides: dict[str, Any] | None = None) -> Study:
+        blank = Study(self.path, Settings.model_construct(), self.document)
+        staged = {key: self.scratch / name for key, name in self.files.items()}
+        return blank.with_overrides(staged | (overrides or {}))
+
+    def sources(self, *keys: str, download: bool = True) -> Sources:
+        """The files of the given keys, or of all."""
+        problems: list[str] = []
+        data_dir = self.stages.data_dir if download else None
+        found = find_sources(self.study(), data_dir, self.stages.progress, problems, only=keys or None)
+        if problems:
+            raise InputError(*problems)
+        return found
+
+    def choose_extract(self) -> None:
+        sources = self.sources("region.boundary")
+        region = region_of(self.study().settings, sources)
+        assert region is not None
+        extract = geofabrik.smallest_covering(catalogue.extracts(self._downloads(), ask=False), region)
+        self.document["roads"]["osm"] = f"geofabrik:{extract.id}"
+        self.notes["roads"].append("The smallest Geofabrik extract that covers the region.")
+
+    def settle_region(self, boundary_name: str) -> Ground:
+        """Leave out stray ways and roads beyond the population data, and say so."""
+        sources = self.sources(*_MAP_KEYS)
+        for source in sources.get("region.boundary", ()):
+            if matched := source.origin.get("place"):
+                self.notes["region"].append(
+                    f"Nominatim took this for: {matched}. Check that it is the place you mean."
+                )
+        streets, region = self._streets(sources)
+        if region is None and (box := core_box(streets)):
+            self.document["region"] = {"bbox": list(box)}
+            streets, region = self._narrowed(
+                streets, "This box leaves out {} of stray ways, far from the other roads."
+            )
+        population, radius_m = self._population(), self.document["hazmat"]["petrol"]["radius_m"]
+        if covered := covered_region(streets, region, population, radius_m):
+            self._write_boundary(covered, boundary_name)
+            streets, region = self._narrowed(
+                streets,
+                "The region is cut to the extent of the population data, which leaves out {} of roads. "
+                "No route can use them; data that covers more would bring them back.",
+            )
+        exposure = self.stages.run(
+            "risk", road_exposure, streets, population, (float(radius_m),), outside="error"
+        )
+        homes_m = streets.lines.length_m * (np.array(streets.classes()) == "residential")
+        blank = homes_m[exposure.by_radius[radius_m].mean() == 0].sum() / max(homes_m.sum(), 1)
+        if is_masked := bool(blank > _MASKED_SHARE):
+            self.notes["population"].append(
+                f"This data has nobody within {radius_m} m of {blank:.0%} of the residential roads, "
+                "so it may be masked or out of date. No stop was put in such a blank, "
+                "but routes will favour the roads there."
+            )
+        material = self.study().settings.hazmat["petrol"]
+        load = Load(material.tunnel_code, material.water_polluting, material.explosive, material.cargo_groups)
+        return Ground(streets, region, population, radius_m, load, is_masked)
+
+    def places(self, tags: list[Tag], region: Region | None) -> list[Place]:
+        if self.document["roads"]["osm"].strip().lower() == "overpass" and region:
+            downloads = self._downloads()
+            queries = [overpass.places_query(box, tags) for box in overpass.query_boxes(region)]
+            path = downloads.store.path(
+                downloads.get(catalogue.from_overpass(downloads.services, queries, roads=False))
+            )
+        else:
+            path = self.sources(*_MAP_KEYS)["roads.osm"][0].path
+        with self.stages.progress.step("places"):
+            return read_places(path, tags)
+
+    def _downloads(self) -> Downloads:
+        return Downloads(self.stages.data_dir, self.study().settings.services, self.stages.progress)
+
+    def _streets(self, sources: Sources) -> tuple[Streets, Region | None]:
+        path, region = sources["roads.osm"][0].path, region_of(self.study().settings, sources)
+        return self.stages.run("roads", read_streets, path, region=region, ferries=False), region
+
+    def _narrowed(self, before: Streets, note: str) -> tuple[Streets, Region | None]:
+        streets, region = self._streets(self.sources(*_MAP_KEYS))
+        all_m = before.lines.length_m.sum()
+        lost_m = all_m - streets.lines.length_m.sum()
+        self.notes["region"].append(note.format(f"{lost_m / 1000:,.1f} km ({lost_m / all_m:.0%})"))
+        return streets, region
+
+    def _population(self) -> PopulationSource:
+        found, settings = self.sources()["population.source"], self.study().settings.population
+        assert settings is not None
+        return PopulationSource(
+            paths=tuple(source.path for source in found),
+            unit=settings.unit,
+            column=settings.column,
+            crs=settings.crs,
+            layer=settings.layer or found[0].layer,
+            band=settings.band,
+        )
+
+    def _write_boundary(self, region: Region, name: str) -> None:
+        for key, value in self.document["region"].items():
+            self.notes["region"].append(
+                f"Before it was cut, the region was {key} = {json.dumps(value, ensure_ascii=False)}."
+            )
+        (self.scratch / name).write_text(shapely.to_geojson(region.shape), encoding="utf-8")
+        self.document["region"], self.files["region.boundary"] = {"boundary": name}, name
