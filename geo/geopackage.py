@@ -1,9 +1,11 @@
 """Write and read the layers of a GeoPackage."""
 
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import geopandas as gpd
 import numpy as np
@@ -16,6 +18,9 @@ from geo.errors import MapDataError
 
 # GeoPackage's own columns, and the one that geopandas gives the shapes.
 _RESERVED = ("fid", "geom", "geometry")
+_QGIS_TABLES = ("layer_styles", "qgis_projects")
+# A new file needs no journal: if writing fails, it is thrown away.
+_UNGUARDED = {"OGR_SQLITE_SYNCHRONOUS": "OFF", "OGR_SQLITE_JOURNAL": "MEMORY"}
 
 
 @dataclass(frozen=True)
@@ -23,13 +28,18 @@ class Layer:
     """Rows and, if the study has coordinates, their shapes. The kind is declared, as a layer may be empty."""
 
     table: pd.DataFrame
-    kind: str | None = None  # "Point" or "LineString"
+    kind: str | None = None  # "Point", "LineString" or "Polygon"
     shapes: Shapes | None = None
+
+    def with_distinct_names(self) -> Self:
+        """With the columns named as in the file."""
+        table = self.table.reset_index(drop=True)
+        table.columns = distinct_names(map(str, table.columns))
+        return replace(self, table=table)
 
     def frame(self) -> pd.DataFrame:
         """A GeoDataFrame, or a plain DataFrame where there are no coordinates."""
-        table = self.table.reset_index(drop=True)
-        table.columns = distinct_names(map(str, table.columns))
+        table = self.with_distinct_names().table
         numbers = table.select_dtypes("float").columns
         table[numbers] = table[numbers].replace([np.inf, -np.inf], np.nan)
         return table if self.shapes is None else gpd.GeoDataFrame(table, geometry=self.shapes, crs=4326)
@@ -51,7 +61,9 @@ def distinct_names(names: Iterable[str], taken: Iterable[str] = _RESERVED) -> li
 
 
 def write_geopackage(path: Path, layers: Mapping[str, Layer]) -> None:
-    """Write a new file. Raises OSError if the disk refuses."""
+    """Write a new file, without waiting for the disk. Raises OSError if that refuses."""
+    before = {option: pyogrio.get_gdal_config_option(option) for option in _UNGUARDED}
+    pyogrio.set_gdal_config_options(_UNGUARDED)
     try:
         for name, layer in layers.items():
             pyogrio.write_dataframe(
@@ -65,15 +77,29 @@ def write_geopackage(path: Path, layers: Mapping[str, Layer]) -> None:
             )
     except (DataSourceError, DataLayerError) as error:
         raise OSError(str(error)) from error
+    finally:
+        pyogrio.set_gdal_config_options(before)
+
+
+def layer_names(path: Path) -> list[str]:
+    """The layers of data, without the tables of QGIS."""
+    with _reading(path):
+        return [str(name) for name, _ in pyogrio.list_layers(path) if name not in _QGIS_TABLES]
 
 
 def read_geopackage(path: Path, names: Iterable[str] | None = None) -> dict[str, pd.DataFrame]:
     """The named layers that the file has, or all of them."""
+    present = layer_names(path)
+    wanted = present if names is None else [name for name in names if name in present]
+    with _reading(path):
+        return {name: pyogrio.read_dataframe(path, layer=name) for name in wanted}
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            present = [str(name) for name, _ in pyogrio.list_layers(path)]
-            wanted = present if names is None else [name for name in names if name in present]
-            return {name: pyogrio.read_dataframe(path, layer=name) for name in wanted}
+            yield
     except (DataSourceError, DataLayerError) as error:
         raise MapDataError(f"{path} cannot be read ({error}). Run the study again.") from error

@@ -12,14 +12,26 @@ from pipeline.version import FORMAT
 
 PLAN = "plan.gpkg"
 SUMMARY = "summary.json"
+PROJECT = "plan.qgz"
+REPORT = "report.html"
+MAP = "map.png"
+# Every plan has these.
+PLAN_FILES = (PLAN, SUMMARY, PROJECT, REPORT)
 # Files that describe one plan, and would mislead beside the next.
-OF_THE_OLD_PLAN: tuple[str, ...] = ()
+OF_THE_OLD_PLAN = (MAP, "changes.json", "changes.md", "simulation.json", "simulation.csv", "simulation.html")
 
 
 def write_plan(planned: Planned, folder: Path) -> None:
     """Write every file of a plan into an empty folder."""
+    from geo.qgis.store import store_project
+    from pipeline.cartography.atlas import make_atlas
+    from pipeline.report.writing import write_report
+
     with planned.case.stages.progress.step("write"):
-        write_geopackage(folder / PLAN, planned.layers)
+        atlas = make_atlas(planned.layers, planned.summary, planned.case.inputs.population)
+        write_geopackage(folder / PLAN, atlas.layers)
+        store_project(atlas.project, folder / PLAN)
+        write_report(atlas, planned.summary, folder / REPORT, folder / MAP)
         write_json(folder / SUMMARY, planned.summary)
 
 

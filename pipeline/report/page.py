@@ -7,14 +7,14 @@ from typing import Any
 import jinja2
 
 from pipeline.phrases import some
-from pipeline.report.wording import figure, listing, percent, plural
+from pipeline.report.wording import change, figure, listing, named, percent, plural
 from pipeline.version import __version__
 
 TEMPLATES = Path(__file__).with_name("templates")
 
 
 def render(template_name: str, **context: Any) -> str:
-    """The text of a page. Templates have the filters figure, percent, plural, listing and some."""
+    """The text of a page. Templates have the functions of `wording` as filters."""
     return _environment().get_template(template_name).render(**context)
 
 
@@ -29,7 +29,7 @@ def _environment() -> jinja2.Environment:
         auto_reload=False,
     )
     environment.filters |= {
-        function.__name__: function for function in (figure, listing, percent, plural, some)
+        function.__name__: function for function in (change, figure, listing, named, percent, plural, some)
     }
     environment.globals["version"] = __version__
     return environment

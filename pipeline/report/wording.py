@@ -1,7 +1,7 @@
 """Numbers and lists as a reader of the report wants them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 def figure(value: float | None, digits: int = 3) -> str:
@@ -21,9 +21,17 @@ def percent(share: float | None, digits: int = 2) -> str:
     """A share that is not quite whole never reads as 100%."""
     if share is None or not math.isfinite(share):
         return "–"
-    while digits < 8 and share != 1 and figure(100 * share, digits) == "100":
+    while digits < 8 and abs(share) != 1 and figure(100 * abs(share), digits) == "100":
         digits += 1
     return f"{figure(100 * round(share, 9), digits)}%"
+
+
+def change(value: float | None, before: float | None) -> str:
+    """The step from `before`, as a percentage with its sign."""
+    if value is None or not before:
+        return "–"
+    share = value / before - 1
+    return f"{'+' * (round(share, 9) > 0)}{percent(share)}"
 
 
 def plural(count: int, noun: str) -> str:
@@ -31,8 +39,12 @@ def plural(count: int, noun: str) -> str:
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
-    """ "A, B and C", or the first few and how many more there are."""
+    """The names with commas and a last "and", or the first few and how many more there are."""
     words = list(map(str, names))
     if len(words) > most + 1:
         words[most:] = [f"{len(words) - most:,} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) or "none"
+
+
+def named(key: str, names: Mapping[str, str]) -> str:
+    return names[key]

@@ -1,0 +1,153 @@
+"""How layers look, in terms that both QGIS and a plain drawing can follow. Sizes are in millimetres."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from geo.arrays import Bools, Floats
+
+Shape = Literal["circle", "square", "diamond", "triangle", "pentagon", "star", "cross", "no entry"]
+
+
+@dataclass(frozen=True)
+class OneOf:
+    """Rows whose text is one of these, or with `negated` none of them."""
+
+    column: str
+    values: tuple[str, ...]
+    negated: bool = False
+
+    def holds(self, table: pd.DataFrame) -> Bools:
+        return table[self.column].isin(self.values).to_numpy(bool) != self.negated
+
+
+@dataclass(frozen=True)
+class Flag:
+    column: str
+    value: bool = True
+
+    def holds(self, table: pd.DataFrame) -> Bools:
+        return table[self.column].to_numpy(bool) == self.value
+
+
+@dataclass(frozen=True)
+class Between:
+    """Rows with low ≤ column ÷ per < high."""
+
+    column: str
+    low: float = -math.inf
+    high: float = math.inf
+    per: str | None = None
+
+    def holds(self, table: pd.DataFrame) -> Bools:
+        values = numbers(table, self.column, self.per)
+        return (self.low <= values) & (values < self.high)
+
+
+Condition = OneOf | Flag | Between
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A size that grows from `least` at 0 to `most` where the column reaches `top`."""
+
+    column: str
+    top: float
+    least: float
+    most: float
+    power: float = 1.0
+
+    def of(self, table: pd.DataFrame) -> Floats:
+        share = np.nan_to_num(numbers(table, self.column) / self.top).clip(0, 1)
+        return self.least + (self.most - self.least) * share**self.power
+
+
+@dataclass(frozen=True)
+class Marker:
+    shape: Shape
+    colour: str
+    size: float | Scaled
+    outline: str = "#1d252c"
+
+
+@dataclass(frozen=True)
+class Stroke:
+    colour: str
+    width: float | Scaled
+    dashes: tuple[float, float] | None = None
+    casing: bool = False  # a white edge, which lifts the line off the roads beneath
+    sign: Marker | None = None  # at the middle, so that the shortest line still shows
+
+
+@dataclass(frozen=True)
+class Fill:
+    colour: str
+
+
+Symbol = Marker | Stroke | Fill
+CASING_MM = 0.5
+OUTLINE_MM = 0.3
+
+
+@dataclass(frozen=True)
+class Rule:
+    """An entry of the legend. Earlier rules are drawn over later ones."""
+
+    title: str
+    symbol: Symbol
+    where: tuple[Condition, ...] = ()
+    labels: tuple[str, ...] = ()  # the columns to write beside a point
+    muted: bool = False  # its labels give way to others
+
+
+@dataclass(frozen=True)
+class View:
+    """A layer, or the part of it in `subset`, under its rules. A plain table has none."""
+
+    layer: str
+    title: str
+    rules: tuple[Rule, ...] = ()
+    subset: OneOf | None = None
+    visible: bool = True
+    expanded: bool = True
+
+
+@dataclass(frozen=True)
+class Group:
+    """Earlier members lie over later ones. An exclusive group shows one member at a time."""
+
+    title: str
+    members: "tuple[Group | View, ...]"
+    visible: bool = True
+    expanded: bool = True
+    exclusive: bool = False
+
+    def views(self, *, visible_only: bool = False) -> Iterator[View]:
+        for member in self.members:
+            if member.visible or not visible_only:
+                yield from member.views(visible_only=visible_only) if isinstance(member, Group) else [member]
+
+
+def numbers(table: pd.DataFrame, column: str, per: str | None = None) -> Floats:
+    """A column, or a ratio of two; NaN where there is none."""
+    values = table[column].to_numpy(float, na_value=np.nan)
+    if per is None:
+        return values
+    divisor = numbers(table, per)
+    return values / np.where(divisor == 0, np.nan, divisor)
+
+
+def matching(table: pd.DataFrame, *conditions: Condition | None) -> Bools:
+    mask = np.ones(len(table), dtype=bool)
+    for condition in filter(None, conditions):
+        mask &= condition.holds(table)
+    return mask
+
+
+def typical(size: float | Scaled) -> float:
+    """The size in a legend."""
+    return (2 * size.least + size.most) / 3 if isinstance(size, Scaled) else size
