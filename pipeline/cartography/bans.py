@@ -79,15 +79,15 @@ def _facilities(sites: pd.DataFrame) -> View:
 
 def _route_rules(routes: pd.DataFrame, policy: str) -> tuple[Rule, ...]:
     """The old routes are wider and lie beneath, so that both show where they share a road."""
-    width = by_width(routes, "amount", 1.0)
-    wider = replace(width, least=width.least + 0.6, most=width.most + 0.6)
+    width = by_width(routes, "amount", 0.35, 0.9)
+    wider = replace(width, least=width.least + 0.8, most=width.most + 0.8)
     free = OneOf("policy", ("none",))
     if policy == "none":
         rules = [Rule("Without bans", Stroke(palette.BLUE, width, casing=True), (free,))]
     else:
         rules = [
             Rule("With the bans", Stroke(palette.BLUE, width), (OneOf("policy", (policy,)),)),
-            Rule("Without bans", Stroke("#f0b94d", wider), (free,)),
+            Rule("Without bans", Stroke("#fbc562", wider), (free,)),
         ]
     if (given := OneOf("policy", ("given",))).holds(routes).any():
         rules.insert(1, Rule("With the given bans", Stroke(palette.INK, 0.3, dashes=(1.2, 0.9)), (given,)))

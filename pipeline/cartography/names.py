@@ -41,7 +41,7 @@ _COLUMNS = {
     "risk_before": "Risk without bans (RISK)",
     "risk_cap": "Risk cap (RISK)",
     "risk_change": "Change of risk (RISK)",
-    "risk_if_lifted": "Total risk if this ban is lifted (RISK)",
+    "risk_if_lifted": "Rise in risk if this ban alone is lifted (RISK)",
     "scenario": "Scenario (normal, or the failed depot)",
     "share": "Share number (from 0)",
     "shortage": "Shortage (units)",

@@ -21,7 +21,7 @@ MOST_MAPS = 4
 CUSTOMER = Marker("circle", palette.INK, 1.6, palette.WHITE)
 _RANKS = ("First choice", "First backup", "Second backup", "Later backups")
 # On roads the ranks share their way, so each is a wider band beneath the one before.
-_BANDS = (Stroke("#f3b94a", 1.6), Stroke("#dfa9c8", 2.5), Stroke("#d3d8dd", 3.3))
+_BANDS = (Stroke("#fbcf7e", 1.6), Stroke("#e6b8d3", 2.5), Stroke("#d3d8dd", 3.3))
 _DASHES = (
     Stroke(palette.ORANGE, 0.35, dashes=(1.8, 0.9)),
     Stroke(palette.PINK, 0.25, dashes=(0.9, 0.9)),
@@ -59,8 +59,8 @@ def by_area(table: pd.DataFrame, column: str) -> Scaled:
     return Scaled(column, _top(table, column), *((1.8, 4.2) if crowded else (2.4, 7.0)), power=0.5)
 
 
-def by_width(table: pd.DataFrame, column: str, most: float = 1.4) -> Scaled:
-    return Scaled(column, _top(table, column), 0.25, most)
+def by_width(table: pd.DataFrame, column: str, least: float = 0.25, most: float = 1.4) -> Scaled:
+    return Scaled(column, _top(table, column), least, most)
 
 
 def sized(title: str, size: Scaled, measure: str) -> str:
@@ -88,7 +88,7 @@ def customers() -> View:
 def rank_rules(legs: pd.DataFrame, amount: str, roads: Layer) -> tuple[Rule, ...]:
     """A rule for each rank that the legs reach. First choices are as wide as their amount."""
     on_roads = roads.shapes is not None and len(roads.shapes) > 0
-    strokes = (Stroke(palette.BLUE, by_width(legs, amount, 0.9)), *(_BANDS if on_roads else _DASHES))
+    strokes = (Stroke(palette.BLUE, by_width(legs, amount, 0.45, 1.0)), *(_BANDS if on_roads else _DASHES))
     starts = range(min(int(numbers(legs, "rank").max(initial=0)) + 1, len(_RANKS)))
     return tuple(
         Rule(title, stroke, (Between("rank", start, end),))

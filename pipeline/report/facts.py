@@ -44,16 +44,17 @@ def failure_effects(flows: pd.DataFrame, normal: str) -> dict[str, Row]:
 
 
 def bans_by_street(bans: pd.DataFrame) -> list[Row]:
-    """A row for each street and hazmat, with the highest risk that lifting one of its bans leads to."""
-    streets: dict[tuple[str, str], list[float | None]] = {}
+    """A row for each street and hazmat, with the most that lifting one of its bans adds to the risk."""
+    streets: dict[tuple[str, str], list[Any]] = {}
     for ban in rows(bans):
-        street = ban["name"] or f"unnamed road {ban['road_id']}"
+        street = ban["name"] or f"road {ban['road_id']}"
         streets.setdefault((street, ban["hazmat"]), []).append(ban["risk_if_lifted"])
     found: list[Row] = []
-    for (street, hazmat), risks in streets.items():
-        lifted = max((risk for risk in risks if risk is not None), default=None)
-        found.append({"street": street, "hazmat": hazmat, "count": len(risks), "lifted": lifted})
-    return sorted(found, key=lambda row: (-(row["lifted"] or 0), row["street"]))
+    for (street, hazmat), rises in streets.items():
+        rise = None if None in rises else max(rises)
+        found.append({"street": street, "hazmat": hazmat, "count": len(rises), "rise": rise})
+    # A ban without a figure may be what keeps a site under its cap, so it comes first.
+    return sorted(found, key=lambda row: (row["rise"] is not None, -(row["rise"] or 0), row["street"]))
 
 
 def first_choices(legs: pd.DataFrame) -> dict[str, int]:
