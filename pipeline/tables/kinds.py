@@ -140,6 +140,11 @@ _MATRIX = (
     Column("customer", "label", required=True, aliases=("customer_id",)),
     *_TRAVEL,
 )
+_BANS = (
+    Column("road_id", "label", aliases=("road",)),
+    Column("hazmat", "label", hints=_words("material substance cargo")),
+    Column("site", "label", aliases=("site_id",), hints=_words("depot facility")),
+)
 
 KINDS = {
     kind.name: kind
@@ -153,6 +158,7 @@ KINDS = {
             shares_file_with="sites",
         ),
         Kind("links", _LINKS, one_namespace=("from", "to")),
+        Kind("bans", _BANS),
         Kind(
             "matrix",
             _MATRIX,

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pipeline.study.fields import Count, ModelSection, NonNegative
+from pipeline.study.fields import Count, ModelSection, NonNegative, Text
 
 
 class Bans(ModelSection):
@@ -14,3 +14,9 @@ class Bans(ModelSection):
     """The most (road, hazmat) pairs banned."""
     max_cost_increase: NonNegative | None = None
     """The most that the carrier's cost may rise, as a share of its cost with no bans."""
+    given: Text | None = None
+    """Your own policy, to score beside the result: a table or layer of bans, or an earlier plan.gpkg."""
+
+    @property
+    def files(self) -> dict[str, str]:
+        return {"given": self.given} if self.given else {}

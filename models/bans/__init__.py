@@ -1,0 +1,20 @@
+"""Which roads and sites a regulator should ban, given the carrier's reply (Mahdavinia 2025)."""
+
+from models.bans.checks import precheck
+from models.bans.evaluator import broken_caps, broken_limits, evaluate, forbidden_bans
+from models.bans.problem import BanProblem, Network, Policy, Reply
+from models.bans.solver import BanResult, solve
+
+__all__ = [
+    "BanProblem",
+    "BanResult",
+    "Network",
+    "Policy",
+    "Reply",
+    "broken_caps",
+    "broken_limits",
+    "evaluate",
+    "forbidden_bans",
+    "precheck",
+    "solve",
+]

@@ -1,0 +1,149 @@
+"""The networks of all hazmats as one graph, on which the search works.
+
+The search writes a policy as one vector of bans: one for each site, then one for each road and hazmat
+that has an arc, and a last that is never set, for the arcs of no road.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from models.arrays import Bools, Floats, Ints
+from models.bans.problem import NO_ROAD, BanProblem, Policy
+
+
+@dataclass(frozen=True)
+class Routes:
+    """The arcs of one route after another, each in driving order."""
+
+    arcs: Ints
+    ends: Ints
+
+    @classmethod
+    def of(cls, routes: list[Ints]) -> "Routes":
+        return cls(
+            np.concatenate([np.empty(0, dtype=np.int64), *routes]),
+            np.cumsum([len(route) for route in routes], dtype=int),
+        )
+
+    def __getitem__(self, number: int | np.integer) -> Ints:
+        return self.arcs[self.ends[number - 1] if number else 0 : self.ends[number]]
+
+    @property
+    def owner(self) -> Ints:
+        """The route of each entry of `arcs`."""
+        return np.repeat(np.arange(len(self.ends)), np.diff(self.ends, prepend=0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Graph:
+    """Arcs are in the order of their tails."""
+
+    problem: BanProblem
+    node_count: int
+    links: Ints  # the tail, head and ban of each arc
+    cost: Floats
+    risk: Floats
+    origin: Ints  # of each shipment
+    goal: Ints  # [site, hazmat]
+    pair: Ints  # hazmat × road count + road, for each road ban
+    number: tuple[Ints, ...]  # for each hazmat, the number here of each arc of its network
+
+    @property
+    def tail(self) -> Ints:
+        return self.links[0]
+
+    @property
+    def head(self) -> Ints:
+        return self.links[1]
+
+    @property
+    def ban(self) -> Ints:
+        return self.links[2]
+
+    @cached_property
+    def arriving(self) -> Ints:
+        return np.argsort(self.head, kind="stable")
+
+    @cached_property
+    def index(self) -> Ints:
+        nodes = np.arange(self.node_count + 1)
+        return np.stack([np.searchsorted(self.tail, nodes), np.searchsorted(self.head[self.arriving], nodes)])
+
+    @cached_property
+    def allowed(self) -> Bools:
+        """The bans that the regulator may use."""
+        roads = np.full(len(self.pair), self.problem.bans_roads)
+        return np.concatenate([self.problem.bannable_sites, roads, [False]])
+
+    @cached_property
+    def is_road(self) -> Bools:
+        return np.repeat([False, True, False], [self.problem.site_count, len(self.pair), 1])
+
+    @cached_property
+    def has_risky_free_loop(self) -> bool:
+        free = self.cost == 0
+        arcs = (np.ones(int(free.sum())), (self.tail[free], self.head[free]))
+        _, part = csgraph.connected_components(csr_array(arcs, (self.node_count,) * 2), connection="strong")
+        return bool((free & (self.risk > 0) & (part[self.tail] == part[self.head])).any())
+
+    def no_bans(self) -> Bools:
+        return np.zeros(len(self.allowed), dtype=bool)
+
+    def road_bans(self, bans: Bools) -> int:
+        return int(np.count_nonzero(bans[self.problem.site_count :]))
+
+    def policy(self, bans: Bools) -> Policy:
+        policy = self.problem.no_bans()
+        policy.roads.flat[self.pair] = bans[self.is_road]
+        return Policy(policy.roads, bans[: self.problem.site_count].copy())
+
+    def bans(self, policy: Policy) -> Bools:
+        return np.concatenate([policy.sites, policy.roads.flat[self.pair], [False]])
+
+    def numbered(self, routes: tuple[Ints, ...]) -> Routes:
+        """The shipments' routes, from the arcs of their own networks."""
+        hazmats = self.problem.shipments.hazmat
+        return Routes.of([self.number[hazmat][arcs] for hazmat, arcs in zip(hazmats, routes, strict=True)])
+
+    def all_but(self, arcs: Ints, sites: Ints) -> Bools:
+        """Every allowed ban that leaves these arcs and sites open."""
+        bans = self.allowed.copy()
+        bans[self.ban[arcs]] = bans[sites] = False
+        return bans
+
+
+def join_networks(problem: BanProblem) -> Graph:
+    networks, shipments = problem.networks, problem.shipments
+    first = np.cumsum([0, *(network.node_count for network in networks)])
+    arcs = np.hstack(
+        [
+            [
+                network.tail + first[hazmat],
+                network.head + first[hazmat],
+                np.where(network.road == NO_ROAD, NO_ROAD, hazmat * problem.road_count + network.road),
+            ]
+            for hazmat, network in enumerate(networks)
+        ]
+    ).astype(np.int64)
+    order = np.argsort(arcs[0], kind="stable")
+    order = order[arcs[0, order] != arcs[1, order]]
+    number = np.full(arcs.shape[1], -1)
+    number[order] = np.arange(len(order))
+    tail, head, pairs = arcs[:, order]
+    pair = np.unique(pairs[pairs != NO_ROAD])
+    ban = problem.site_count + np.where(pairs == NO_ROAD, len(pair), np.searchsorted(pair, pairs))
+    origins = np.array([network.origin for network in networks]) + first[:-1, None]
+    return Graph(
+        problem=problem,
+        node_count=int(first[-1]),
+        links=np.stack([tail, head, ban]),
+        cost=np.concatenate([network.cost for network in networks]).astype(float)[order],
+        risk=np.concatenate([network.risk for network in networks]).astype(float)[order],
+        origin=origins[shipments.hazmat, shipments.customer],
+        goal=np.column_stack([network.destination for network in networks]) + first[:-1],
+        pair=pair,
+        number=tuple(np.split(number, np.cumsum([len(network.tail) for network in networks])[:-1])),
+    )

@@ -1,0 +1,104 @@
+"""The master-and-carrier loop of Mahdavinia (2025, chapter 4) on arcs, in Pyomo, with a valid cut."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from models.bans.evaluator import broken_caps, evaluate
+from models.bans.oracle import Oracle, Trial
+from models.errors import ProblemError
+from models.pyomo_bridge import solve_model
+
+MOST_FLOWS = 500_000
+
+
+def search(oracle: Oracle, free: Trial) -> None:
+    """The oracle only keeps the best policy and the bound: each reply is the evaluator's."""
+    problem, graph, deadline = oracle.problem, oracle.graph, oracle.deadline
+    model = build_master(oracle)
+    # No plan costs more than every site and, for each shipment, every road.
+    dearest = problem.fixed_cost.sum() + problem.processing_cost.max(axis=1).sum()
+    dearest += sum(
+        problem.networks[h].cost.sum() * problem.demand[h].sum() for h in range(len(problem.hazmats))
+    )
+    while True:
+        result = solve_model(model, deadline, gap=oracle.options.gap / 2)
+        oracle.raise_bound(result.bound)
+        oracle.check_time()
+        if oracle.done or result.values is None:
+            return
+        bans = np.array([(model.ban[ban].value or 0) > 0.5 for ban in model.ban])
+        reply = evaluate(problem, graph.policy(bans), deadline)
+        lawful = not broken_caps(problem, reply) and reply.cost <= oracle.cost_limit
+        oracle.offer(Trial(bans, reply.site, reply.risk, reply.cost, lawful=lawful))
+        if oracle.done:
+            return
+        used = np.unique(np.append(reply.site, graph.ban[graph.numbered(reply.routes).arcs]))
+        closed = sum(model.ban[ban] for ban in used.tolist())
+        # While the reply stays open, the carrier pays no more than it costs.
+        model.cuts.add(model.cost <= reply.cost + oracle.cost_margin + (dearest - reply.cost) * closed)
+        # That lets through a plan that ties with the reply, so the master's own plan is barred as well.
+        if not lawful or reply.risk > result.objective:
+            chosen = [x for x in (*model.drives.values(), *model.sent.values()) if (x.value or 0) > 0.5]
+            model.cuts.add(sum(chosen) <= len(chosen) - 1 + closed)
+
+
+def build_master(oracle: Oracle) -> Any:
+    """The relaxation (4.1) to (4.11), with the study's limits."""
+    problem, graph, shipments = oracle.problem, oracle.graph, oracle.problem.shipments
+    arcs = [graph.number[hazmat][graph.number[hazmat] >= 0].tolist() for hazmat in shipments.hazmat]
+    if (count := sum(map(len, arcs))) > MOST_FLOWS:
+        raise ProblemError(
+            f"The reference would need {count:,} route variables, and its limit is {MOST_FLOWS:,}. "
+            'Use solver.method = "auto".'
+        )
+    every, sites = range(len(shipments)), range(problem.site_count)
+    amount, (tail, head, ban) = shipments.amount.tolist(), graph.links.tolist()
+
+    model = pyo.ConcreteModel()
+    model.ban = pyo.Var(
+        range(len(graph.allowed)), domain=pyo.Binary, bounds=lambda _, b: (0, int(graph.allowed[b]))
+    )
+    model.built = pyo.Var(
+        sites, domain=pyo.Binary, bounds=lambda _, j: (int(problem.required[j]), int(not problem.excluded[j]))
+    )
+    model.drives = pyo.Var([(s, a) for s in every for a in arcs[s]], domain=pyo.Binary)
+    model.sent = pyo.Var(every, sites, domain=pyo.Binary)
+
+    def total(on_road: Any, on_site: Any) -> Any:
+        driving = pyo.quicksum(amount[s] * on_road[a] * x for (s, a), x in model.drives.items())
+        return driving + pyo.quicksum(float(on_site[s, j]) * x for (s, j), x in model.sent.items())
+
+    model.risk = pyo.Objective(expr=total(graph.risk.tolist(), problem.facility_risk))  # (4.1)
+    fixed = sum(float(problem.fixed_cost[j]) * model.built[j] for j in sites)
+    model.cost = pyo.Expression(expr=total(graph.cost.tolist(), problem.processing_cost) + fixed)
+    model.cuts = pyo.ConstraintList()
+    model.rules = rules = pyo.ConstraintList()
+    for s in every:
+        oracle.check_time()
+        outflow: dict[int, list[Any]] = {}
+        for a in arcs[s]:
+            outflow.setdefault(tail[a], []).append(model.drives[s, a])
+            outflow.setdefault(head[a], []).append(-model.drives[s, a])
+            rules.add(model.drives[s, a] <= 1 - model.ban[ban[a]])  # (4.4)
+        for j in sites:
+            outflow.setdefault(int(graph.goal[j, shipments.hazmat[s]]), []).append(model.sent[s, j])
+            rules.add(model.sent[s, j] <= model.built[j])
+        for node, flows in outflow.items():
+            rules.add(pyo.quicksum(flows) == int(node == graph.origin[s]))  # (4.3)
+    for j in sites:
+        rules.add(model.built[j] <= 1 - model.ban[j])  # (4.5)
+        for use, limit in (
+            (amount, problem.room[j]),
+            (problem.facility_risk[:, j].tolist(), problem.risk_room[j]),
+        ):
+            if sum(use) > limit:
+                rules.add(
+                    sum(use[s] * model.sent[s, j] for s in every) <= float(limit) * model.built[j]
+                )  # (4.6), (4.2)
+    if oracle.limits_bans:
+        rules.add(sum(model.ban[b] for b in np.flatnonzero(graph.is_road).tolist()) <= oracle.most_bans)
+    if oracle.cost_limit < np.inf:
+        rules.add(model.cost <= oracle.cost_limit)
+    return model

@@ -1,0 +1,98 @@
+"""Solve a ban problem: search, shorten the policy, and have the evaluator score it."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.bans.checks import precheck
+from models.bans.evaluator import broken_caps, broken_limits, evaluate, forbidden_bans
+from models.bans.graph import join_networks
+from models.bans.problem import BanProblem, Policy, Reply
+from models.errors import InvalidPlanError, NoFeasiblePlanError, OutOfTimeError
+from models.solving import Deadline, Solution, SolveOptions, certify
+
+
+@dataclass(frozen=True)
+class BanResult:
+    solution: Solution[Policy, Reply]
+    without_bans: Reply
+    # [hazmat, road]: the rise in risk if this ban alone were lifted. NaN if that breaks a cap, or is unknown.
+    risk_if_lifted: Floats
+
+
+def solve(problem: BanProblem, options: SolveOptions, *, start: Policy | None = None) -> BanResult:
+    """The safest policy found. It is no worse than no bans, or than `start`, if those are feasible."""
+    deadline, began = Deadline.after(options.time_limit_s), time.monotonic()
+    precheck(problem)
+    free = evaluate(problem, problem.no_bans(), deadline)
+    rises = np.full(problem.no_bans().roads.shape, np.nan)
+    if problem.policy == "none" or not len(problem.shipments):
+        warnings = tuple(broken_caps(problem, free))
+        solution = certify(
+            problem.no_bans(), free, objective=free.risk, bound=free.risk, options=options, warnings=warnings
+        )
+        return BanResult(solution, free, rises)
+
+    # Imported here, as numba is slow to load.
+    from models.bans.oracle import Oracle
+    from models.bans.pruning import prune, shorten
+
+    # The last evaluation is of a smaller network than the first, but may be of a harder choice.
+    last_look = min(2 * (time.monotonic() - began) + 0.1, deadline.remaining / 2)
+    graph = join_networks(problem)
+    oracle = Oracle(graph, free.cost, options, Deadline(deadline.at - last_look))
+    warnings, ending = [], oracle.deadline
+    try:
+        unbanned = oracle.reply(graph.no_bans(), keep=True)
+        if start is not None and not forbidden_bans(problem, start):
+            oracle.reply(graph.bans(start) & graph.allowed)
+        oracle.deadline = ending.share(0.85)
+        if options.method == "reference":
+            from models.bans.reference import search
+        else:
+            from models.bans.search import search
+        search(oracle, unbanned)
+        if not oracle.done:
+            warnings.append("The search stopped before its time limit, because it had stopped improving.")
+    except OutOfTimeError:
+        if not oracle.best.lawful and oracle.bound < math.inf and broken_caps(problem, free):
+            raise
+    if oracle.bound == math.inf and not oracle.best.lawful:
+        raise NoFeasiblePlanError(_why_infeasible(problem, free))
+
+    oracle.deadline, trial = ending, oracle.best
+    try:
+        if trial.bans.any():
+            trial, lifted = prune(oracle, shorten(oracle, trial), graph.allowed)
+            roads = np.array([ban for ban in lifted if graph.is_road[ban]], dtype=np.int64)
+            rises.flat[graph.pair[roads - problem.site_count]] = [lifted[ban] for ban in roads]
+    except OutOfTimeError:
+        trial = oracle.best
+        warnings.append(
+            "The time ran out while needless bans were dropped, so some may remain, and risk_if_lifted is "
+            "empty. Raise solver.time_limit_s."
+        )
+    policy = graph.policy(trial.bans)
+    reply = evaluate(problem, policy, Deadline(deadline.at + 3)) if trial.bans.any() else free
+    faults = forbidden_bans(problem, policy) + broken_caps(problem, reply)
+    if faults := faults + broken_limits(problem, policy.road_bans, reply, free.cost):
+        raise InvalidPlanError(" ".join(faults))
+    solution = certify(
+        policy, reply, objective=reply.risk, bound=oracle.bound, options=options, warnings=tuple(warnings)
+    )
+    return BanResult(solution, free, rises)
+
+
+def _why_infeasible(problem: BanProblem, free: Reply) -> str:
+    limits = [f'policy = "{problem.policy}"']
+    if problem.max_road_bans is not None:
+        limits.append(f"max_road_bans = {problem.max_road_bans}")
+    if problem.max_cost_increase is not None:
+        limits.append(f"a cost of at most {problem.cost_limit(free.cost):.7g} (max_cost_increase)")
+    return (
+        f"With {' and '.join(limits)}, no bans make the carrier keep every risk cap. Without bans: "
+        f"{' '.join(broken_caps(problem, free)[:5])} Raise a risk_cap, add a site or allow more bans."
+    )

@@ -1,0 +1,104 @@
+"""The layers of a ban policy."""
+
+import numpy as np
+import pandas as pd
+
+from geo.arrays import Floats, Shapes
+from geo.geopackage import Layer
+from geo.routing.network import KM, RISK
+from models import bans
+from pipeline.case import Case
+from pipeline.planners import Json, Outcome
+from pipeline.planners.bans.task import Task, network_of
+
+
+def layers(case: Case, task: Task, outcome: Outcome) -> dict[str, Layer]:
+    problem, result = task.problem, outcome.detail.result
+    policy, reply = result.solution.plan, result.solution.score
+    replies = {"none": result.without_bans, problem.policy: reply}
+    if outcome.detail.given is not None:
+        replies["given"] = outcome.detail.given
+    hazmat, banned = np.nonzero(policy.roads)
+    (before, driven_before), (after, driven_after) = (
+        _road_risks(case, problem, each) for each in (result.without_bans, reply)
+    )
+    driven = np.flatnonzero(driven_before | driven_after)
+    bans_columns = {
+        "hazmat": _texts(problem.hazmats, hazmat),
+        "risk_if_lifted": result.risk_if_lifted[hazmat, banned],
+    }
+    changes = {
+        "risk_before": before[driven],
+        "risk_after": after[driven],
+        "risk_change": (after - before)[driven],
+    }
+    return {
+        "banned_roads": _road_layer(case, banned, bans_columns),
+        "facilities": case.site_layer(
+            {
+                "banned": policy.sites,
+                "built": reply.built,
+                "amount": reply.site_amount,
+                "risk": reply.site_risk,
+            }
+        ),
+        "shipment_routes": _route_layer(case, problem, replies),
+        "road_risk_change": _road_layer(case, driven, changes),
+    }
+
+
+def _texts(names: "tuple[str, ...] | list[str]", rows: np.ndarray) -> pd.Series:
+    return pd.Series([names[row] for row in rows], dtype="string")
+
+
+def _road_layer(case: Case, roads: np.ndarray, columns: Json) -> Layer:
+    transport = network_of(case)
+    named = {
+        "road_id": _texts(list(transport.road_ids), roads),
+        "name": _texts(list(transport.road_names), roads),
+    }
+    return Layer(pd.DataFrame(named | columns), "LineString", transport.road_shapes(roads))
+
+
+def _road_risks(case: Case, problem: bans.BanProblem, reply: bans.Reply) -> tuple[Floats, np.ndarray]:
+    """The risk of all shipments on each road, and whether any drives it."""
+    transport, shipments = network_of(case), problem.shipments
+    graphs = [transport.graph(hazmat) for hazmat in problem.hazmats]
+    risk, driven = np.zeros(problem.road_count), np.zeros(problem.road_count, dtype=bool)
+    for hazmat, amount, arcs in zip(shipments.hazmat, shipments.amount, reply.routes, strict=True):
+        stretches = graphs[hazmat].stretches(arcs)
+        np.add.at(risk, stretches.road, amount * transport.scaled(stretches.values)[:, RISK])
+        driven[stretches.road] = True
+    return risk, driven
+
+
+def _route_layer(case: Case, problem: bans.BanProblem, replies: dict[str, bans.Reply]) -> Layer:
+    shipments, tables, shapes = problem.shipments, [], []
+    lengths = [network_of(case).graph(hazmat).values[:, KM] for hazmat in problem.hazmats]
+    for name, reply in replies.items():
+        routes = zip(shipments.hazmat, reply.routes, strict=True)
+        km = np.array([lengths[hazmat][arcs].sum() for hazmat, arcs in routes], dtype=float)
+        columns = {
+            "policy": pd.Series([name] * len(shipments), dtype="string"),
+            "customer": _texts(problem.customer_ids, shipments.customer),
+            "hazmat": _texts(problem.hazmats, shipments.hazmat),
+            "site": _texts(problem.site_ids, reply.site),
+            "amount": shipments.amount,
+            "risk": reply.shipment_risk,
+            "cost": reply.shipment_cost,
+            "distance_km": km if case.inputs.settings.roads.osm else np.full(len(km), np.nan),
+        }
+        tables.append(pd.DataFrame(columns))
+        shapes.append(_route_shapes(case, problem, reply))
+    drawn = [part for part in shapes if part is not None]
+    return Layer(pd.concat(tables, ignore_index=True), "LineString", np.concatenate(drawn) if drawn else None)
+
+
+def _route_shapes(case: Case, problem: bans.BanProblem, reply: bans.Reply) -> Shapes | None:
+    transport, shipments = network_of(case), problem.shipments
+    if (path_shape := getattr(transport, "path_shape", None)) is None:
+        return transport.straight_lines(case.customer_stops[shipments.customer], case.site_stops[reply.site])
+    shapes = np.full(len(shipments), None, dtype=object)
+    for shipment, (hazmat, arcs) in enumerate(zip(shipments.hazmat, reply.routes, strict=True)):
+        shapes[shipment] = path_shape(problem.hazmats[hazmat], arcs)
+    return shapes
