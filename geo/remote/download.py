@@ -58,17 +58,19 @@ def download(
         if known and version.fingerprint == known.fingerprint:
             partial.unlink(missing_ok=True)
             return Download(None, public_url(url), version)
-        published = "" if checksum == "none" else _published_md5(client, url, checksum)
+        md5 = "" if checksum == "none" else _digest(partial, "md5")
         try:
-            if published and published != _digest(partial, "md5"):
-                # A file and its checksum are not updated together, which is worth one more download.
-                mismatches += 1
-                raise AttemptError("the file does not match its .md5 checksum", final=mismatches > 1)
-            return Download(accept(partial), public_url(url), version)
+            path = accept(partial)
         except MapDataError as error:
             raise AttemptError(f"what it sent {error}") from None
         finally:
             partial.unlink(missing_ok=True)
+        if md5 and _published_md5(client, url, checksum) not in ("", md5):
+            path.unlink()
+            # A file and its checksum are not updated together, which is worth one more download.
+            mismatches += 1
+            raise AttemptError("the file does not match its .md5 checksum", final=mismatches > 1)
+        return Download(path, public_url(url), version)
 
     return client.retrying(url, attempt)
 

@@ -8,7 +8,7 @@ from pipeline.api import as_study
 from pipeline.cache import Stages
 from pipeline.errors import InputError
 from pipeline.folder import hold, replacing
-from pipeline.outputs import OF_THE_OLD_PLAN, PLAN, SUMMARY, read_summary, write_json, write_plan
+from pipeline.outputs import OF_THE_OLD_PLAN, PLAN, PLAN_FILES, read_summary, write_json, write_plan
 from pipeline.planning import plan, recorded_settings
 from pipeline.progress import Progress, log
 from pipeline.refreshing import history
@@ -16,8 +16,6 @@ from pipeline.refreshing.causes import causes
 from pipeline.sources import describe_inputs, find_sources
 from pipeline.study import Study
 from pipeline.version import __version__
-
-PLAN_FILES = (PLAN, SUMMARY)
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ def _plan_again(
     with replacing(folder, stale=OF_THE_OLD_PLAN) as new:
         write_plan(planned, new)
         if old and kept and PLAN not in missing:
-            names = {*(file.name for file in new.iterdir()), *OF_THE_OLD_PLAN, "changes.json", "changes.md"}
+            names = {*(file.name for file in new.iterdir()), *OF_THE_OLD_PLAN}
             changes["previous"]["history"] = history.store(folder, names, old["created"])
         write_json(new / "changes.json", changes)
         (new / "changes.md").write_text(as_markdown(changes), encoding="utf-8", errors="replace")

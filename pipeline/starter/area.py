@@ -60,28 +60,33 @@ def covered_region(
     covered = density_near(population, lon, lat, [radius_m]).covered
     if covered.all():
         return None
-    shape = (
-        shapely.convex_hull(shapely.linestrings(np.tile(lon[covered], 2), np.tile(lat[covered], 2)))
-        if covered.any()
-        else shapely.Polygon()
-    )
-    # The extent of several tiles need not be convex, so uncovered spots inside the hull are cut out.
-    cell = 2 * step_m / _DEGREE_M
-    shapely.prepare(shape)
-    gaps = ~covered & shapely.intersects_xy(shape, lon, lat)
-    spots = np.unique(np.round(lon[gaps] / cell) + 1j * np.round(lat[gaps] / cell)) * cell
-    wide = 1.5 * cell / np.cos(np.radians(spots.imag))
-    holes = shapely.box(
-        spots.real - wide, spots.imag - 1.5 * cell, spots.real + wide, spots.imag + 1.5 * cell
-    )
-    shape = shape.buffer(-cell / 10, join_style="mitre").difference(shapely.union_all(holes))
-    shape = shape.intersection((region or box_region(-180, -90, 180, 90)).shape).buffer(0)
+    cell, shape = 2 * step_m / _DEGREE_M, shapely.Polygon()
+    if covered.any():
+        inside = shapely.linestrings(np.tile(lon[covered], 2), np.tile(lat[covered], 2))
+        shape = inside.convex_hull.buffer(cell / 2, quad_segs=2)
+        # The rim is tried too, so that roads built later cannot lie in the region and beyond the data.
+        rim = shapely.get_coordinates(shape.exterior.segmentize(cell / 2))
+        rim = rim[~density_near(population, rim[:, 0], rim[:, 1], [radius_m]).covered]
+        shapely.prepare(shape)
+        gaps = ~covered & shapely.intersects_xy(shape, lon, lat)
+        shape = shape.difference(
+            _around(np.append(lon[gaps], rim[:, 0]), np.append(lat[gaps], rim[:, 1]), cell)
+        )
+        shape = shape.intersection((region or box_region(-180, -90, 180, 90)).shape).buffer(0)
     if not shape.area:
         raise MapDataError(
             f"{', '.join(path.name for path in population.paths)} covers none of the roads. "
             "Give --population a source for this region."
         )
     return Region(shape.wkb)
+
+
+def _around(lon: Floats, lat: Floats, cell: float) -> shapely.Geometry:
+    """An area that reaches at least one cell beyond each point."""
+    spots = np.unique(np.round(lon / cell) + 1j * np.round(lat / cell)) * cell
+    x, y, high = spots.real, spots.imag, 1.5 * cell
+    wide = high / np.cos(np.radians(y))
+    return shapely.union_all(shapely.box(x - wide, y - high, x + wide, y + high))
 
 
 def _span(values: Floats, margin: float) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from geo.osm.vehicle import Load
 from geo.population import PopulationSource
 from geo.region import Region
 from geo.remote import geofabrik, overpass
-from geo.risk import road_exposure
+from geo.risk import Exposure, road_exposure
 from pipeline.cache import Stages
 from pipeline.errors import InputError
 from pipeline.remote import catalogue
@@ -87,8 +87,7 @@ class Draft:
         exposure = self.stages.run(
             "risk", road_exposure, streets, population, (float(radius_m),), outside="error"
         )
-        homes_m = streets.lines.length_m * (np.array(streets.classes()) == "residential")
-        blank = homes_m[exposure.by_radius[radius_m].mean() == 0].sum() / max(homes_m.sum(), 1)
+        blank = _blank_share(streets, exposure.by_radius[radius_m])
         if is_masked := bool(blank > _MASKED_SHARE):
             self.notes["population"].append(
                 f"This data has nobody within {radius_m} m of {blank:.0%} of the residential roads, "
@@ -144,3 +143,10 @@ class Draft:
             )
         (self.scratch / name).write_text(shapely.to_geojson(region.shape), encoding="utf-8")
         self.document["region"], self.files["region.boundary"] = {"boundary": name}, name
+
+
+def _blank_share(streets: Streets, exposure: Exposure) -> float:
+    """How much of the residential roads has nobody near it."""
+    homes_m = streets.lines.length_m * (np.array(streets.classes()) == "residential")
+    empty = Exposure(exposure.first, (exposure.per_km2 == 0) * 1.0).mean()
+    return float(homes_m @ empty / max(homes_m.sum(), 1))
