@@ -81,12 +81,14 @@ def sweep(
     stages = Stages(study.data_dir(data_dir), Progress(progress))
     with hold(folder), tempfile.TemporaryDirectory() as spool:
         ledger = Ledger(folder, fresh=fresh)
+        earlier = set(ledger.results)
         with Workers(count=workers, scheduler=scheduler) as pool:
             solves, warnings = _state_tasks(variants, stages, Path(spool))
-            reused = _finish(solves, "sweep", ledger, pool, stages.progress)
+            _finish(solves, "sweep", ledger, pool, stages.progress)
             plans = _name_plans(solves, ledger)
             trials = _trials(solves, plans, ledger) if cross else []
-            reused += _finish(trials, "cross", ledger, pool, stages.progress)
+            _finish(trials, "cross", ledger, pool, stages.progress)
+        needed = {work.key for work in solves + trials}
         table = _table(solves, variants, plans, ledger)
         crossed = with_regret(_table(trials, variants, plans, ledger), list(vary)) if cross else None
         summary = {
@@ -96,7 +98,7 @@ def sweep(
             "varied": list(vary),
             "plans": {label: {"model": model, **json.loads(text)} for (model, text), label in plans.items()},
             "robust": {} if crossed is None else robust_plans(table, crossed, list(vary), regret),
-            "reused": reused,
+            "reused": len(earlier & needed),
             "warnings": warnings + _doubts(table),
             "stages": stages.timings,
         }
@@ -106,7 +108,7 @@ def sweep(
                 write_csv(crossed, new / "cross.csv")
             write_json(new / "sweep.json", summary)
             (new / "sweep.html").write_text(sweep_page(summary, table, crossed), "utf-8", "replace")
-            ledger.keep_only({work.key for work in solves + trials})
+            ledger.keep_only(needed)
     return SweepResult(table, crossed, summary, folder)
 
 
@@ -132,8 +134,8 @@ def _state_tasks(variants: list[Variant], stages: Stages, spool: Path) -> tuple[
     return solves, list(warnings)
 
 
-def _finish(works: list[_Work], label: str, ledger: Ledger, pool: Workers, progress: Progress) -> int:
-    """Do what the ledger lacks, and return how many results it already had."""
+def _finish(works: list[_Work], label: str, ledger: Ledger, pool: Workers, progress: Progress) -> None:
+    """Do what the ledger lacks."""
     distinct = {work.key: work for work in works}
     missing = [work for key, work in distinct.items() if key not in ledger.results]
     jobs = ((w.key, Job(w.model, w.task_file.read_bytes(), w.options, w.decision, w.best)) for w in missing)
@@ -144,7 +146,6 @@ def _finish(works: list[_Work], label: str, ledger: Ledger, pool: Workers, progr
                 ledger.add(key, result)
                 log.info("%s: %d of %d, %s", label, done, len(distinct), result["status"])
                 update(done=done, total=len(distinct), note=f"{done:,} of {len(distinct):,}")
-    return known
 
 
 def _decision_text(decision: Json) -> str:

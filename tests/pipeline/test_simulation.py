@@ -63,3 +63,27 @@ def test_the_plan_must_be_the_studys_own_but_may_be_stressed(tmp_path):
 def test_intervals_allow_for_failures_too_rare_to_be_drawn():
     assert describe(np.array([5.0]), np.array([1000]), [5.0, 1005.0])["interval"] == pytest.approx([5, 8])
     assert share(0, 1000)["interval"] == pytest.approx([0, 1 - 0.025**0.001])
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        {"backups": {"hazmat": "acid"}},
+        {"backups": {"hazmat": "acid", "information": "perfect", "trips": "outbound", "depth": 2}},
+        {
+            "hierarchy": {
+                "hazmat": "acid",
+                "levels": {"site": {}},
+                "services": {"waste": {"levels": ["site"]}},
+            }
+        },
+    ],
+)
+def test_simulated_means_agree_with_the_models(tmp_path, section):
+    overrides = {"bans": None, "scale.failure_probability": 3, **section}
+    study = pipeline.load_study(pipeline.write_demo(tmp_path, example="valley"), overrides)
+    (expected,) = pipeline.run(study).summary["models"].values()
+    (found,) = pipeline.simulate(study).summary["models"].values()
+    for name, key in {"shortage": "expected_shortage", "cost": "cost", "risk": "risk"}.items():
+        assert within(found["figures"][name], expected[key])
+        assert found["figures"][name]["interval"] == pytest.approx([expected[key]] * 2, rel=0.3)
