@@ -79,7 +79,7 @@ def describe(layer):
         return found
     rules = layer.renderer().rootRule().descendants()
     found["errors"] = [rule.label() for rule in rules if rule.filter() and rule.filter().hasParserError()]
-    found["switches"] = {rule.label(): rule.active() for rule in rules if rule.children()}
+    found["switches"] = [[rule.label(), rule.active()] for rule in rules if rule.children()]
     found["drawn"], found["sizes"] = {}, []
     renderer, context = layer.renderer().clone(), core.QgsRenderContext()
     context.expressionContext().appendScope(core.QgsExpressionContextUtils.layerScope(layer))

@@ -14,8 +14,8 @@ INK, MUTED_INK = "#1d252c", "#66707a"
 
 
 def qml(views: Sequence[View], aliases: Mapping[str, str]) -> str:
-    """The style of a layer added alone. Views of its parts become rules that can be switched."""
-    return element("qgis", style_attributes(views[0]), style_xml(views, aliases))
+    """The style of a layer added alone. Each view becomes a titled entry, and the first is switched on."""
+    return element("qgis", style_attributes(views[0]), style_xml(views, aliases, titled=True))
 
 
 def style_attributes(view: View) -> dict[str, object]:
@@ -23,9 +23,9 @@ def style_attributes(view: View) -> dict[str, object]:
     return {"version": VERSION, "styleCategories": "AllStyleCategories", "labelsEnabled": int(labelled)}
 
 
-def style_xml(views: Sequence[View], aliases: Mapping[str, str]) -> str:
+def style_xml(views: Sequence[View], aliases: Mapping[str, str], *, titled: bool = False) -> str:
     named = (element("alias", {"field": field, "name": alias}) for field, alias in aliases.items())
-    drawn = _renderer(views) + _labeling(views[0]) if views[0].rules else ""
+    drawn = _renderer(views, titled=titled) + _labeling(views[0]) if views[0].rules else ""
     return drawn + element("aliases", None, *named)
 
 
@@ -34,7 +34,7 @@ def legend_text(text: str) -> str:
     return text.replace("[%", "[\u200b%")
 
 
-def _renderer(views: Sequence[View]) -> str:
+def _renderer(views: Sequence[View], *, titled: bool) -> str:
     symbols: list[str] = []
     entries: list[str] = []
     for number, view in enumerate(views):
@@ -44,7 +44,7 @@ def _renderer(views: Sequence[View]) -> str:
             symbols.append(symbol_xml(rule.symbol, name, len(view.rules) - position))
             attributes = {"symbol": name, "filter": expressions.condition(*rule.where)}
             rules.append(_entry(f"rule {name}", rule.title, attributes))
-        if len(views) > 1:
+        if titled:
             part = {"filter": expressions.condition(view.subset), "checkstate": int(number == 0)}
             rules = [_entry(f"view {number}", view.title, part, *rules)]
         entries += rules

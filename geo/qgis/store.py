@@ -52,10 +52,7 @@ def store_project(project: Project, geopackage: Path) -> None:
 
 
 def _default_views(project: Project) -> dict[str, list[View]]:
-    """Each layer's first view or, if that shows only a part, the views of all its parts."""
     found: dict[str, list[View]] = {}
-    for view in project.tree.views():
-        views = found.setdefault(view.layer, [])
-        if not views or (views[0].subset and view.subset):
-            views.append(view)
+    for view in dict.fromkeys(view for view in project.tree.views() if view.in_default_style):
+        found.setdefault(view.layer, []).append(view)
     return found

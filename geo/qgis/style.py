@@ -114,6 +114,7 @@ class View:
     subset: OneOf | None = None
     visible: bool = True
     expanded: bool = True
+    in_default_style: bool = True
 
 
 @dataclass(frozen=True)

@@ -58,12 +58,12 @@ def make_atlas(
         if "roads" in drawn:
             graded = [view for name in hazmats if (view := graded_roads(drawn["roads"].table, name))]
             base.append(plain_roads())
-            members.append(_roads(graded, plain=bool(maps)))
+            members.append(replace(_roads(graded, plain=bool(maps)), visible=len(drawn["roads"].table) > 0))
         if population and (found := _backdrop(population, extent)):
             named[BACKDROP] = drawn[BACKDROP] = found[0]
             base.append(found[1])
             members.append(found[1])
-        input_maps = _input_maps(() if maps else stops, graded)
+        input_maps = _input_maps(stops, graded, planned=bool(maps))
     tree = _pruned(Group(summary["name"], tuple(members)), drawn)
     placed = {view.layer for view in tree.views()}
     if tables := tuple(View(name, layer_title(name)) for name in named if name not in placed):
@@ -118,10 +118,12 @@ def _backdrop(population: "PopulationSource", extent: Extent) -> tuple[Layer, Vi
     return (layer, view) if view.rules else None
 
 
-def _input_maps(stops: tuple[View, ...], graded: list[View]) -> tuple[Map, ...]:
+def _input_maps(stops: tuple[View, ...], graded: list[View], *, planned: bool) -> tuple[Map, ...]:
+    """A model's own map shows the stops already."""
+    stops = () if planned else stops
     if graded:
         return tuple(Map("Risk on the roads", (*stops, view)) for view in graded[:MOST_MAPS])
-    return (Map("The region", stops),)
+    return () if planned else (Map("Overview", stops),)
 
 
 def _drawable(picture: Map, drawn: Mapping[str, Layer]) -> Map:

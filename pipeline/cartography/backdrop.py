@@ -1,6 +1,7 @@
 """The population behind a map, as outlines of density, which are styled and stored like any layer."""
 
 import math
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geo.arrays import Shapes
 from geo.extent import Extent
 from geo.geopackage import Layer
 from geo.qgis.style import Between, Fill, Rule, View
@@ -44,6 +46,7 @@ def backdrop(source: "PopulationSource", extent: Extent) -> tuple[Layer, View]:
         (points,), (rings,), (outers,) = tracer.filled(level, np.inf)  # type: ignore[misc]
         if points is not None:
             found = shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, (rings, outers))
+            found = _cut_at_180(found) if west < -180 or east > 180 else found
             shapes += list(found)
             least += [level] * len(found)
     layer = Layer(
@@ -55,3 +58,10 @@ def backdrop(source: "PopulationSource", extent: Extent) -> tuple[Layer, View]:
         if low in least
     ]
     return layer, View(BACKDROP, "People per km², smoothed", tuple(rules[::-1]))
+
+
+def _cut_at_180(polygons: Shapes) -> Shapes:
+    """QGIS would not look beyond ±180° for them when zoomed in."""
+    moved = (shapely.transform(polygons, partial(np.add, [turn, 0])) for turn in (-360, 0, 360))
+    parts = shapely.get_parts(shapely.clip_by_rect(np.concatenate(list(moved)), -180, -90, 180, 90))
+    return parts[shapely.area(parts) > 0]

@@ -66,11 +66,7 @@ def _facilities(sites: pd.DataFrame) -> View:
     rules = (
         site_rule("Built", Marker("square", palette.BLUE, size), sites, Flag("built")),
         site_rule(
-            "Banned",
-            Marker("cross", palette.FORBIDDEN, 4.2, palette.WHITE),
-            sites,
-            Flag("banned"),
-            muted=True,
+            "Banned", Marker("cross", palette.FORBIDDEN, 5.5, palette.FORBIDDEN), sites, Flag("banned")
         ),
         unused_sites("Not built", sites, Flag("built", False), Flag("banned", False)),
     )

@@ -38,7 +38,7 @@ def chapter(layers: Mapping[str, Layer], result: dict[str, Any]) -> Chapter:
             depots.append(
                 Rule(
                     "Failed",
-                    Marker("cross", palette.INK, 5.5, palette.WHITE),
+                    Marker("cross", palette.INK, 5.5),
                     (OneOf("id", (name,)),),
                     labels,
                 )
@@ -51,7 +51,9 @@ def chapter(layers: Mapping[str, Layer], result: dict[str, Any]) -> Chapter:
                 deliveries.append(Rule(f"From {names}", stroke, (OneOf("site", working),)))
         which = "Normal deliveries" if name == NORMAL else f"Deliveries if {name} fails"
         views = (
-            View("depots", sized("Depots", size, "stock"), (*depots, unrented)),
+            View(
+                "depots", sized("Depots", size, "stock"), (*depots, unrented), in_default_style=name == NORMAL
+            ),
             View(
                 "allocation_flows",
                 sized(which, width, "amount"),

@@ -95,20 +95,23 @@ class Painter:
         sites = sorted(self._labelled(chosen), key=lambda site: site[0])
         taken: list[Box] = [(x - r, y - r, x + r, y + r) for muted, _, _, x, y, r in sites if not muted]
         on_phone: list[Box] = []
-        for muted, site, name, x, y, radius in sites:
-            choices = []
-            for below, left in product((False, True), repeat=2):
-                corner = (x + (radius + 3) * (-1 if left else 1), y + radius * (-0.3 if below else 0.3))
-                box = _box(*corner, left, below, len(f"{site} {name}".strip()), LABEL_PIXELS)
-                if self._is_free(box, taken):
-                    choices.append((self._ink(box), below, left, corner, box))
-            if choices:
-                _, below, left, corner, box = min(choices)
-                small = _box(*corner, left, below, len(site), _PHONE_LABEL_PIXELS)
-                fits = not muted and self._is_free(small, on_phone)
-                taken.append(box)
-                on_phone += [small] * fits
-                yield Label(site, name, *corner, left, below, muted, fits)
+        for muted, site, full_name, x, y, radius in sites:
+            # Beside the marker, or else clear above or below it; with the name, or else without.
+            for name, rise in product(dict.fromkeys([full_name, ""]), (0.3 * radius, radius + 3)):
+                letters, choices = len(f"{site} {name}".strip()), []
+                for below, left in product((False, True), repeat=2):
+                    corner = (x + (radius + 3) * (-1 if left else 1), y + rise * (-1 if below else 1))
+                    if self._is_free(box := _box(*corner, left, below, letters, LABEL_PIXELS), taken):
+                        choices.append((self._ink(box), below, left, corner, box))
+                if choices:
+                    _, below, left, corner, box = min(choices)
+                    small = _box(*corner, left, below, len(site), _PHONE_LABEL_PIXELS)
+                    fits = not muted and self._is_free(small, on_phone)
+                    taken.append(box)
+                    if fits:
+                        on_phone.append(small)
+                    yield Label(site, name, *corner, left, below, muted, fits)
+                    break
 
     def _ink(self, box: Box) -> int:
         """The pixels that are darker than any of the base map."""
@@ -123,7 +126,7 @@ class Painter:
                 rows = matching(layer.table, view.subset, *rule.where) & ~shapely.is_missing(layer.shapes)
                 texts = layer.table.loc[rows, list(rule.labels)].fillna("").astype(str).to_numpy()
                 for (site, *rest), (x, y), size in zip(
-                    texts, self._canvas.places(shapes), sizes, strict=True
+                    texts, self._canvas.places(shapes).tolist(), sizes.tolist(), strict=True
                 ):
                     name = " ".join(text for text in rest if text != site)
                     yield rule.muted, _short(site), _short(name), x, y, size * PIXELS_PER_MM / 2

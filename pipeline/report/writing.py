@@ -38,6 +38,7 @@ def write_report(atlas: Atlas, summary: dict[str, Any], report: Path, poster_fil
         settings=summary["settings"],
         tables={name: layer.table for name, layer in atlas.layers.items()},
         figures=figures,
+        has_map=atlas.project.extent is not None,
         risk_unit=risk_unit(summary),
         facts=facts,
     )
