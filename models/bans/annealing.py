@@ -10,6 +10,7 @@ from models.bans.oracle import Oracle, Trial
 from models.bans.paths import PathPool
 
 _LONGEST_CHAIN = 6
+_MANY_SHIPMENTS = 30
 # The first temperature, as a share of the risk.
 _HEAT = 0.002
 
@@ -24,14 +25,17 @@ class Annealing:
         self._price = pool.prices[pool.level]
         self._ideal = np.where(pool.usable, pool.least_weight[pool.level], np.inf)
         self._sites = np.flatnonzero(self._graph.allowed & ~self._graph.is_road)
+        # Splitting a shipment misleads where it is a large part of a site's load.
+        self._exact = len(self._graph.origin) < _MANY_SHIPMENTS
         self._worth = np.zeros(len(self._graph.allowed))  # of each ban, when that was last measured
 
     def run(self, bans: Bools, *, work: float, heat: float = 1.0, roads: bool = True) -> Trial:
         """Search from a policy for so much work, and return the best that this run has met."""
         oracle, random = self._oracle, self._random
-        best = self._settle(oracle.reply(bans))
+        best = oracle.reply(bans)
         if best.site is None:
             return best
+        self._settle(best)
         roads = roads and oracle.problem.bans_roads
         first, scale = oracle.work, heat * _HEAT * best.risk
         while (progress := (oracle.work - first) / work) < 1 and not oracle.done:
@@ -45,9 +49,17 @@ class Annealing:
                 trial = self._move_road()
             else:
                 trial = self._fit(self._steer())
-            if trial is not None and trial.site is not None and self.score(trial) <= self._enough:
-                best = min(best, self._settle(trial), key=self.score)
+            if trial is None or trial.site is None or self.score(trial) > self._enough:
+                continue
+            # Only a policy that may be a record is worth the exact reply.
+            if self.score(trial) < self.score(best) + 1e-4 * best.risk:
+                exact = oracle.reply(trial.bans)
+                best = min(best, exact, key=self.score)
+            self._settle(trial)
         return best
+
+    def _try(self, bans: Bools) -> Trial:
+        return self._oracle.reply(bans, rough=not self._exact)
 
     def score(self, trial: Trial) -> float:
         """Risk, with penalties for the limits and a trifle for each road ban."""
@@ -64,7 +76,11 @@ class Annealing:
     def _settle(self, trial: Trial) -> Trial:
         """Move to a policy, and see how far each shipment is from its ideal."""
         oracle = self._oracle
-        self._now = trial = oracle.reply(trial.bans, keep=True)
+        bans = trial.bans.copy()
+        if trial.site is not None:
+            # Sites that are not built need no routes.
+            bans[self._sites] = ~np.isin(self._sites, trial.site)
+        self._now = trial = oracle.reply(bans, keep=True, rough=not self._exact)
         if trial.site is not None:
             self._routes = oracle.routes()
             shipments = np.arange(len(trial.site))
@@ -87,16 +103,16 @@ class Annealing:
         site = random.choice(self._sites)
         opposite = self._sites[bans[self._sites] != bans[site]]
         bans[site] ^= True
-        if len(opposite) and random.random() < 0.5:
+        if len(opposite) and random.random() < 0.7:
             bans[random.choice(opposite)] ^= True
-        return self._oracle.reply(bans)
+        return self._try(bans)
 
     def _move_road(self) -> Trial | None:
         """Lift a ban and, if that does harm, block the routes that it opens somewhere else."""
         graph, bans = self._graph, self._now.bans.copy()
         ban = self._random.choice(np.flatnonzero(bans & graph.is_road))
         bans[ban] = False
-        trial = self._oracle.reply(bans)
+        trial = self._try(bans)
         self._worth[ban] = self.score(trial) - self.score(self._now)
         if self._worth[ban] <= 0 or (self.score(trial) <= self._enough and self._random.random() < 0.5):
             return trial
@@ -111,7 +127,7 @@ class Annealing:
         if not len(road := road[~spared[road] & graph.allowed[road]]):
             return None
         bans[self._random.choice(road)] = True
-        return self._oracle.reply(bans)
+        return self._try(bans)
 
     def _steer(self) -> Trial | None:
         """Open a shipment's ideal route to some site, and ban what it drives instead."""
@@ -134,7 +150,7 @@ class Annealing:
         tried = []
         if site is not None and (bans & spared).any() and random.random() < 0.5:
             bans &= ~spared
-            tried.append(oracle.reply(bans))
+            tried.append(self._try(bans))
             routes = oracle.routes()
         ahead = pool.ideal.distance[pool.ideal.row[goal]]
         for _ in range(1 + int(random.integers(_LONGEST_CHAIN))):
@@ -145,7 +161,7 @@ class Annealing:
                 break
             ban = graph.ban[arcs[self._draw(self._promise(arcs, routes, ahead))]]
             bans[ban] = True
-            trial = oracle.reply(bans)
+            trial = self._try(bans)
             if trial.site is None:
                 bans[ban], spared[ban] = False, True
                 continue
@@ -187,7 +203,7 @@ class Annealing:
             for ban in [*held[np.argsort(self._worth[held], kind="stable")[:2]], *fresh]:
                 bans = trial.bans.copy()
                 bans[ban] = False
-                options.append(oracle.reply(bans))
+                options.append(self._try(bans))
                 self._worth[ban] = self.score(options[-1]) - self.score(trial)
             if not options:
                 return None

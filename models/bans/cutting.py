@@ -40,8 +40,7 @@ class CuttingPlanes:
         if relaxed.duals is None:
             return
         if len(pool.prices) > 1:
-            price = np.abs(relaxed.duals[master.price_rows])
-            mean = price @ pool.prices / price.sum() if price.any() else 0.0
+            mean = np.abs(relaxed.duals[master.price_rows]) @ pool.prices[1:] / self._unit
             pool.guide(int(np.argmin(np.abs(pool.prices - mean))))
         if (values := self._solve(master, relaxed)) is None:
             return

@@ -4,8 +4,7 @@ import numpy as np
 
 from models.arrays import Bools, Floats, Ints
 from models.bans.graph import Graph, Routes
-from models.bans.problem import TIE
-from models.bans.trees import NO_ARC, follow, mend_tree
+from models.bans.trees import NO_ARC, follow, mend_trees
 
 _NOTHING = np.empty(0, dtype=np.int64)
 
@@ -17,9 +16,10 @@ class Forest:
     """
 
     def __init__(self, graph: Graph, weight: Floats, second: Floats) -> None:
-        self._graph, self._weight, self._second = graph, weight, second
+        self._graph, self._measures = graph, np.stack([weight, second])
         sites, nodes = graph.problem.site_count, graph.node_count
-        self.distance, self._worst = np.empty((2, 2 * sites, nodes))
+        self._labels = np.empty((2, 2 * sites, nodes))
+        self.distance, self._worst = self._labels
         self._step = np.empty((2 * sites, nodes), dtype=np.int32)
         self._kept_row = np.arange(sites)
         self._kept: list[Bools | None] = [None] * sites
@@ -36,21 +36,18 @@ class Forest:
         self._tried = bans = bans.copy()
         self._grown = np.flatnonzero(~bans[:sites] & ~graph.problem.excluded)
         self.row = self._kept_row.copy()
-        changes: dict[int, Ints] = {}
+        alike: dict[int, list[int]] = {}
         for site in self._grown.tolist():
-            kept, row = self._kept[site], self.row[site]
-            if kept is None:
-                self.distance[row], self._worst[row], self._step[row] = np.inf, 0.0, NO_ARC
-                self._mend(row, _NOTHING, graph.goal[site])
-                self._kept[site] = bans
+            alike.setdefault(id(self._kept[site]), []).append(site)
+        for group in alike.values():
+            if (kept := self._kept[group[0]]) is not None:
+                changed = self._arcs_of(sites + np.flatnonzero(kept[sites:] != bans[sites:]))
+                self._mend(np.array(group), changed, np.empty((sites, 0), dtype=np.int64))
                 continue
-            if id(kept) not in changes:
-                changes[id(kept)] = self._arcs_of(sites + np.flatnonzero(kept[sites:] != bans[sites:]))
-            if len(changed := changes[id(kept)]):
-                spare = self.row[site] = (row + sites) % (2 * sites)
-                for labels in (self.distance, self._worst, self._step):
-                    labels[spare] = labels[row]
-                self._mend(spare, changed, _NOTHING)
+            for site in group:
+                row, self._kept[site] = self.row[site], bans
+                self.distance[row], self._worst[row], self._step[row] = np.inf, 0.0, NO_ARC
+                self._mend(np.array([site]), _NOTHING, graph.goal)
         weight, second = np.full((len(graph.origin), sites), np.inf), np.zeros((len(graph.origin), sites))
         at = self.row[self._grown], graph.origin[:, None]
         weight[:, self._grown], second[:, self._grown] = self.distance[at], self._worst[at]
@@ -77,9 +74,9 @@ class Forest:
             [_NOTHING, *(self._by_ban[self._first[ban] : self._first[ban + 1]] for ban in bans)]
         )
 
-    def _mend(self, row: int, changed: Ints, roots: Ints) -> None:
+    def _mend(self, sites: Ints, changed: Ints, roots: Ints) -> None:
         graph = self._graph
-        self.work += graph.node_count // 50 + mend_tree(
-            *(graph.links, graph.index, graph.arriving, self._weight, self._second, self._tried),
-            *(changed, roots, self.distance[row], self._worst[row], self._step[row], self._scratch, TIE),
+        self.work += mend_trees(
+            *(graph.links, graph.index, graph.arriving, self._measures, self._tried, changed, roots),
+            *(sites, self.row, self._labels, self._step, self._scratch),
         )

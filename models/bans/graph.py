@@ -128,22 +128,52 @@ def join_networks(problem: BanProblem) -> Graph:
             for hazmat, network in enumerate(networks)
         ]
     ).astype(np.int64)
+    origins = np.array([network.origin for network in networks]) + first[:-1, None]
+    origin = origins[shipments.hazmat, shipments.customer]
+    goal = np.column_stack([network.destination for network in networks]) + first[:-1]
     order = np.argsort(arcs[0], kind="stable")
-    order = order[arcs[0, order] != arcs[1, order]]
+    order = order[_useful(arcs[0, order], arcs[1, order], int(first[-1]), origin, goal.ravel())]
     number = np.full(arcs.shape[1], -1)
     number[order] = np.arange(len(order))
-    tail, head, pairs = arcs[:, order]
+    ends, pairs = arcs[:2, order], arcs[2, order]
+    nodes = np.unique(np.concatenate([ends.ravel(), origin, goal.ravel()]))
     pair = np.unique(pairs[pairs != NO_ROAD])
     ban = problem.site_count + np.where(pairs == NO_ROAD, len(pair), np.searchsorted(pair, pairs))
-    origins = np.array([network.origin for network in networks]) + first[:-1, None]
     return Graph(
         problem=problem,
-        node_count=int(first[-1]),
-        links=np.stack([tail, head, ban]),
+        node_count=len(nodes),
+        links=np.ascontiguousarray(np.vstack([np.searchsorted(nodes, ends), ban])),
         cost=np.concatenate([network.cost for network in networks]).astype(float)[order],
         risk=np.concatenate([network.risk for network in networks]).astype(float)[order],
-        origin=origins[shipments.hazmat, shipments.customer],
-        goal=np.column_stack([network.destination for network in networks]) + first[:-1],
+        origin=np.searchsorted(nodes, origin),
+        goal=np.searchsorted(nodes, goal),
         pair=pair,
         number=tuple(np.split(number, np.cumsum([len(network.tail) for network in networks])[:-1])),
     )
+
+
+def _useful(tail: Ints, head: Ints, hub: int, origins: Ints, goals: Ints) -> Bools:
+    """Leave out the arcs that no route from an origin to a goal can take without passing a node twice."""
+
+    def with_hub(start: Ints, end: Ints, joined: Ints) -> csr_array:
+        ends = np.append(start, np.full(len(joined), hub)), np.append(end, joined)
+        return csr_array((np.ones(len(ends[0])), ends), shape=(hub + 1, hub + 1))
+
+    useful = tail != head
+    useful &= np.isin(tail, csgraph.breadth_first_order(with_hub(tail, head, origins), hub)[0])
+    useful &= np.isin(head, csgraph.breadth_first_order(with_hub(head, tail, goals), hub)[0])
+
+    # With every stop joined to a hub, a district without stops that has one entrance hangs on that node.
+    matrix = with_hub(tail[useful], head[useful], np.append(origins, goals))
+    matrix = (matrix + matrix.T).tocoo()
+    order, parent = (part.tolist() for part in csgraph.depth_first_order(matrix.tocsr(), hub))
+    place = np.zeros(hub + 1, dtype=np.int64)
+    place[order] = np.arange(len(order))
+    earliest = place.copy()
+    np.minimum.at(earliest, matrix.row, place[matrix.col])
+    for node in order[:0:-1]:
+        earliest[parent[node]] = min(earliest[parent[node]], earliest[node])
+    hanging = np.zeros(hub + 1, dtype=bool)
+    for node in order[1:]:
+        hanging[node] = hanging[parent[node]] or earliest[node] >= place[parent[node]] > 0
+    return useful & ~hanging[tail] & ~hanging[head]

@@ -34,8 +34,7 @@ class Master:
         self._oracle, self._problem, self.columns = oracle, oracle.problem, columns
         problem, self._builder = oracle.problem, Builder()
         builder, self._amount = self._builder, problem.shipments.amount
-        direct = len(prices) == 1
-        self.routed = builder.columns(len(columns.site), cost=columns.risk * direct, upper=1, integer=True)
+        self.routed = builder.columns(len(columns.site), cost=columns.risk, upper=1, integer=True)
         self.built = builder.columns(
             problem.site_count, lower=problem.required, upper=~problem.excluded, integer=True
         )
@@ -45,7 +44,9 @@ class Master:
         # By site and by the least load that leaves no room: whether the site has that load.
         self.full: dict[int, dict[float, int]] = {}
         self._add_assignment()
-        self.price_rows = np.empty(0, dtype=np.int64) if direct else self._add_cost_limit(prices, unit)
+        self.price_rows = (
+            self._add_cost_limit(prices[1:], unit) if len(prices) > 1 else np.empty(0, dtype=np.int64)
+        )
         self._add_stops()
         self.roads = np.unique(
             [road for cut in [*known.cuts, *dict(known.plans)] for road in cut.roads]
@@ -92,10 +93,13 @@ class Master:
         spent = builder.rows(1, upper=limit)
         builder.add(spent, self.routed, self.columns.cost)
         builder.add(spent, self.built, fixed)
+        surplus = (self.columns.weight[1:] - self.columns.risk) / unit
         rows = builder.rows(len(prices), upper=prices * limit / unit)
-        builder.add(rows[:, None], self.routed, self.columns.weight / unit)
+        builder.add(rows[:, None], self.routed, surplus)
         builder.add(rows[:, None], self.built, prices[:, None] * fixed / unit)
-        builder.add(rows, builder.columns(1, cost=unit), -1)
+        builder.add(
+            rows, builder.columns(1, cost=unit, upper=np.abs(surplus).sum() + prices[-1] * limit / unit), -1
+        )
         return rows
 
     def _add_stops(self) -> None:

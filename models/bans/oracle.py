@@ -1,7 +1,7 @@
 """The carrier's reply to each policy that the search tries, and the best policy so far."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from models.bans import siting
 from models.bans.carrier import at_sites, plan_cost, site_risks, worst_cheapest_plan
 from models.bans.forest import Forest
 from models.bans.graph import Graph, Routes
-from models.bans.problem import TIE
+from models.bans.problem import TIE, BanProblem
 from models.bans.routes import driven_routes, route_table
 from models.errors import OutOfTimeError
 from models.solving import ROUNDING, Deadline, SolveOptions, relative_gap
 
 # Steps of the compiled search for the carrier's plan, after which HiGHS takes over.
 MOST_STEPS = 4e7
+_SLOTS = 2**18
 # Work is counted in nodes settled, not in seconds, so that a search does the same on every machine.
 _TRIAL_WORK, _STEPS_PER_WORK, _HIGHS_WORK = 2_000, 30, 2_000_000
 
@@ -54,9 +55,9 @@ class Oracle:
         self.costs = self.risks = np.empty((0, 0))
         self._last, self._own_work = self.best, 0.0
         self._guess = np.zeros(self.problem.site_count, dtype=bool)
-        width = max(self.problem.site_count, len(graph.origin)) + 1
-        self._scratch = np.empty((10, width)), np.empty((5, width), dtype=np.int64)
-        self._solved: tuple[Floats, Ints | None] = np.empty(0), None
+        self._space = _space(self.problem)
+        # The last of the carrier's problems that was solved, which many bans do not change.
+        self._tables, self._exact, self._answer = np.empty(0), False, self.best
 
     @property
     def work(self) -> float:
@@ -85,28 +86,28 @@ class Oracle:
                 "The time ran out before any policy was found that keeps the caps and limits."
             )
 
-    def reply(self, bans: Bools, *, keep: bool = False) -> Trial:
-        """Try a policy. With `keep`, later trials are quick if they are like this one."""
+    def reply(self, bans: Bools, *, keep: bool = False, rough: bool = False) -> Trial:
+        """Try a policy. With `keep`, later trials are quick if they are like this one.
+
+        A `rough` trial lets the carrier split shipments at full sites. It is a guide, and never a result.
+        """
         self.check_time()
         problem, amount = self.problem, self.problem.shipments.amount[:, None]
-        self._own_work += _TRIAL_WORK
+        self._own_work += _TRIAL_WORK + problem.fits.size // 2
         cost, risk = self.forest.grow(bans)
         if self.graph.has_risky_free_loop:
             cost, risk = route_table(problem, self.graph.policy(bans), self.deadline)
         if keep:
             self.forest.keep()
-        cost = np.where(problem.fits, amount * cost + problem.processing_cost, np.inf)
-        risk = np.where(cost < np.inf, amount * risk + problem.facility_risk, 0.0)
-        self.costs, self.risks = cost, risk
-        trial, site = Trial(bans.copy()), self._choose(np.stack([cost, risk, problem.facility_risk]))
-        if site is not None:
-            excess = float(np.maximum(site_risks(problem, site) - problem.risk_room, 0).sum())
-            total = plan_cost(problem, cost, site)
-            lawful = excess == 0 and total <= self.cost_limit
-            trial = Trial(trial.bans, site, float(at_sites(risk, site).sum()), total, excess, lawful)
-        self._last = trial
-        self.offer(trial)
-        return trial
+        self.costs = np.where(problem.fits, amount * cost + problem.processing_cost, np.inf)
+        self.risks = np.where(self.costs < np.inf, amount * risk + problem.facility_risk, 0.0)
+        tables = np.stack([self.costs, self.risks, problem.facility_risk])
+        if not np.array_equal(tables, self._tables) or not (rough or self._exact):
+            self._tables, self._exact, self._answer = tables, not rough, self._solve(tables, rough=rough)
+        self._last = replace(self._answer, bans=bans.copy())
+        if self._exact:
+            self.offer(self._last)
+        return self._last
 
     def routes(self, site: Ints | None = None) -> Routes:
         """What the carrier would drive in the last trial: to these sites, or else to those that it chose."""
@@ -130,15 +131,11 @@ class Oracle:
             self.best = trial
             self.options.report(trial.risk, min(self.bound, trial.risk))
 
-    def _choose(self, tables: Floats) -> Ints | None:
-        if not np.array_equal(tables, self._solved[0]):
-            self._solved = tables, self._solve(tables)
-        return self._solved[1]
-
-    def _solve(self, tables: Floats) -> Ints | None:
-        problem, reached = self.problem, tables[0] < np.inf
+    def _solve(self, tables: Floats, *, rough: bool) -> Trial:
+        self.check_time()
+        problem, reached, stranded = self.problem, tables[0] < np.inf, Trial(self.best.bans)
         if not reached.any(axis=1).all():
-            return None
+            return stranded
         usable = np.flatnonzero(reached.any(axis=0))
         own = np.ascontiguousarray(tables[:, :, usable])
         fixed = np.where(problem.required, 0.0, problem.fixed_cost)
@@ -148,17 +145,42 @@ class Oracle:
         stack = np.empty((len(usable) + 2, len(usable)), dtype=np.int64)
         stack[0] = np.where(sites[0] == 0, siting.OPEN, siting.FREE)
         stack[1] = np.where((sites[0] == 0) | self._guess[usable], siting.OPEN, siting.CLOSED)
-        best, kept = np.array([np.inf, 0.0, 0.0, MOST_STEPS]), np.empty(len(reached), dtype=np.int64)
-        rank = np.argsort(own[0], axis=1, kind="stable")
-        siting.choose_sites(
-            own, sites, problem.shipments.amount, rank, stack, TIE, best, kept, *self._scratch
-        )
+        space = self._space._replace(keys=np.ascontiguousarray(self._space.keys[:, usable]))
+        best, kept, rank = space.best, space.kept, np.argsort(own[0], axis=1, kind="stable")
+        best[:] = np.inf, 0.0, 0.0, MOST_STEPS, rough
+        siting.choose_sites(own, sites, problem.shipments.amount, rank, stack, space)
         self._own_work += (MOST_STEPS - best[siting.WORK]) / _STEPS_PER_WORK
         if best[siting.WORK] > 0:
             site = usable[kept] if best[siting.COST] < np.inf else None
         else:
             self._own_work += _HIGHS_WORK
-            site = worst_cheapest_plan(problem, tables[0], tables[1], self.deadline)
-        if site is not None:
-            self._guess = np.bincount(site, minlength=problem.site_count) > 0
-        return site
+            site, rough = worst_cheapest_plan(problem, tables[0], tables[1], self.deadline), False
+        if site is None:
+            return stranded
+        self._guess = np.bincount(site, minlength=problem.site_count) > 0
+        cost = best[siting.COST] if rough else plan_cost(problem, tables[0], site)
+        risk = best[siting.RISK] if rough else at_sites(tables[1], site).sum()
+        excess = float(np.maximum(site_risks(problem, site) - problem.risk_room, 0).sum())
+        return Trial(
+            stranded.bans, site, float(risk), float(cost), excess, excess == 0 and cost <= self.cost_limit
+        )
+
+
+def _space(problem: BanProblem) -> siting.Space:
+    shipments, sites = problem.shipments, problem.site_count
+    count, total, random = len(shipments), shipments.amount.sum(), np.random.default_rng(0)
+    units = np.round(shipments.amount / 10 ** (np.floor(np.log10(total)) - 11)).astype(np.int64)
+    # A site's load matters if it can be full, and its load of each hazmat if it can break its cap.
+    factors = random.integers(2**62, size=(1 + len(problem.hazmats), sites)) * 2 + 1
+    capped = problem.facility_risk.sum(axis=0) > problem.risk_room
+    factor = np.where(capped, factors[1 + shipments.hazmat], factors[0] * (problem.room < total))
+    return siting.Space(
+        best=np.empty(5),
+        kept=np.empty(count, dtype=np.int64),
+        keys=units[:, None] * factor + random.integers(2**62, size=(count, 1)),
+        floats=np.empty((12, max(sites, count) + 1)),
+        ints=np.empty((6, max(sites, count) + 1), dtype=np.int64),
+        share=np.empty((sites, count)),
+        seen=np.zeros(_SLOTS + 1, dtype=np.int64),
+        notes=np.empty((_SLOTS, 2)),
+    )

@@ -11,6 +11,8 @@ from models.bans.pruning import shorten
 
 # Routes of more arcs than this have so many near twins that listing them raises no bound.
 STREET_ARCS = 15
+# With no more bans than this to choose from, branching on them is tried first.
+FEW_BANS = 40
 # The work of one run of annealing, for each shipment and at most.
 _RUN_WORK, _MOST_RUN_WORK = 5e5, 3e7
 _BRANCH_WORK = 6e6
@@ -31,7 +33,8 @@ def search(oracle: Oracle, free: Trial) -> None:
     ) > STREET_ARCS * len(free.site)
     work = min(_RUN_WORK * len(free.site), _MOST_RUN_WORK)
     if not on_streets:
-        branch(oracle, work=_BRANCH_WORK)
+        if oracle.limits_bans or oracle.graph.allowed.sum() <= FEW_BANS:
+            branch(oracle, work=_BRANCH_WORK)
         _cut(oracle, planes, rounds=5)
     if not oracle.done:
         _first_runs(oracle, planes, annealing, work)

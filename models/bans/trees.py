@@ -6,14 +6,19 @@ node and the first entry of `arriving` that leads into it.
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
 from models.arrays import Bools, Floats, Ints
+from models.bans.problem import TIE
 from models.jit import jit
 
 NO_ARC = -1
 
+# Compiled only into its callers, which is quicker.
+inner = register_jitable(error_model="numpy", _nrt=False)
 
-@jit
+
+@inner
 def _push(heap: Ints, place: Ints, size: int, node: int, key: Floats) -> int:
     """Add a node to the heap, or move it up. Returns the new size."""
     at = place[node]
@@ -28,7 +33,7 @@ def _push(heap: Ints, place: Ints, size: int, node: int, key: Floats) -> int:
     return size
 
 
-@jit
+@inner
 def _pop(heap: Ints, place: Ints, size: int, key: Floats) -> int:
     """Take the first node off a heap that is to have `size` left."""
     first, last, at = heap[0], heap[size], 0
@@ -45,8 +50,8 @@ def _pop(heap: Ints, place: Ints, size: int, key: Floats) -> int:
     return first
 
 
-@jit
-def mend_tree(
+@inner
+def _mend_tree(
     links: Ints,
     index: Ints,
     arriving: Ints,
@@ -59,7 +64,6 @@ def mend_tree(
     worst: Floats,
     step: Ints,
     scratch: Ints,
-    tie: float,
 ) -> int:
     """Bring a tree up to date after the `changed` arcs were banned or freed. Returns the work done.
 
@@ -102,15 +106,70 @@ def mend_tree(
             arc = arriving[entry]
             before, far = tail[arc], distance[node] + weight[arc]
             known = distance[before]
-            if far > known * (1 + tie) or banned[ban[arc]]:
+            if far > known * (1 + TIE) or banned[ban[arc]]:
                 continue
             harm = worst[node] + risk[arc]
-            if far * (1 + tie) >= known:
+            if far * (1 + TIE) >= known:
                 is_root = step[before] == NO_ARC
                 if is_root or harm <= worst[before] or (weight[arc] > 0 and distance[node] >= known):
                     continue
             distance[before], worst[before], step[before] = min(far, known), harm, arc
             size = _push(heap, place, size, before, distance)
+    return work
+
+
+@jit
+def mend_trees(
+    links: Ints,
+    index: Ints,
+    arriving: Ints,
+    measures: Floats,
+    banned: Bools,
+    changed: Ints,
+    roots: Ints,
+    sites: Ints,
+    row: Ints,
+    labels: Floats,
+    step: Ints,
+    scratch: Ints,
+) -> int:
+    """Mend each site's tree if the change touches it, in its spare row, which `row` then names."""
+    work = 0
+    for site in sites:
+        old, touched = row[site], False
+        distance = labels[0, old]
+        for arc in changed:
+            tail, far = links[0, arc], distance[links[1, arc]] + measures[0, arc]
+            if banned[links[2, arc]]:
+                touched |= step[old, tail] == arc
+            else:
+                touched |= far < np.inf and far <= distance[tail] * (1 + TIE)
+        if touched:
+            new = row[site] = (old + len(row)) % len(step)
+            for part in range(2):
+                source, copy = labels[part, old], labels[part, new]
+                for node in range(len(source)):
+                    copy[node] = source[node]
+            steps, copied = step[old], step[new]
+            for node in range(len(steps)):
+                copied[node] = steps[node]
+            work += len(steps) // 50
+        if touched or roots.shape[1]:
+            new = row[site]
+            work += _mend_tree(
+                links,
+                index,
+                arriving,
+                measures[0],
+                measures[1],
+                banned,
+                changed,
+                roots[site],
+                labels[0, new],
+                labels[1, new],
+                step[new],
+                scratch,
+            )
     return work
 
 
