@@ -11,8 +11,8 @@ from models.hierarchy.layouts import Layouts
 from models.hierarchy.master import Master, Relaxed
 
 # A split is tried out on the master until its effect has been seen this often.
-RELIABLE = 2
-MOST_TRIALS = 8
+RELIABLE = 1
+MOST_TRIALS = 5
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from models.hierarchy.problem import CLOSED, HierarchyProblem
 
 MAX_TRIPLES = 2_000_000  # sites × customers × services
 MAX_OPENINGS = 20_000  # sites × levels
+LARGEST_TOTAL = 1e100
 NAMES_SHOWN = 8
 
 
@@ -84,6 +85,9 @@ def _faults(problem: HierarchyProblem) -> Iterator[str]:
         yield f"a site cannot be both required and excluded: {names(sites, bad)}"
     if (bad := ~(problem.max_open >= 0) | (problem.max_open != np.floor(problem.max_open))).any():
         yield f"max_open must be a whole number, 0 or more: correct it for {names(problem.level_names, bad)}"
+    with np.errstate(over="ignore", invalid="ignore"):
+        if (problem.demand * problem.penalty).sum() + problem.fixed_cost.sum() > LARGEST_TOTAL:
+            yield "the costs are too large to add up: use a larger unit of money or of demand"
     if problem.depth < 1:
         yield f"depth must be 1 or more, not {problem.depth}"
     if problem.max_minutes is not None:

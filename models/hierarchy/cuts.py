@@ -41,6 +41,7 @@ class Pool:
         self.parts = parts
         self._store = Cuts(np.zeros(size, dtype=np.int64), np.zeros(size), np.zeros((size, sites)))
         self._count = 0
+        self.clock = 0  # counts the master's solutions
         self.last_used = np.zeros(size, dtype=np.int64)
         self.row = np.full(size, -1)  # in the master, or -1
 
@@ -49,14 +50,14 @@ class Pool:
         store, count = self._store, self._count
         return Cuts(store.part[:count], store.height[:count], store.slope[:count])
 
-    def add(self, cuts: Cuts, now: int) -> None:
+    def add(self, cuts: Cuts) -> None:
         size, count = len(self.row), len(cuts.part)
         fresh = np.arange(self._count, min(self._count + count, size))
         stale = np.argsort(self.last_used[: self._count], kind="stable") if len(fresh) < count else fresh[:0]
         slots = np.concatenate([fresh, stale[: count - len(fresh)]])
         self._count += len(fresh)
         self._store.part[slots], self._store.height[slots] = cuts.part, cuts.height
-        self._store.slope[slots], self.last_used[slots], self.row[slots] = cuts.slope, now, -1
+        self._store.slope[slots], self.last_used[slots], self.row[slots] = cuts.slope, self.clock, -1
 
     def most_violated(self, opening: Floats, excess: Floats, margin: float) -> Ints:
         """For each part, the cut outside the master that its excess misses most, if by over the margin."""

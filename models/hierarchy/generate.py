@@ -23,18 +23,19 @@ def paper_problem(
 ) -> HierarchyProblem:
     """The default size is the paper's largest. Its table leaves `offering` and `penalty` open.
 
-    "nested": a level offers all that the levels before it do, and more. "single": each service has one
+    "nested": a level offers all that the levels before it do, and more, and costs more. "single": each service has one
     level. "random": each service has one level, and each other with probability 0.4.
     "all": every level offers everything.
     """
     rng = np.random.default_rng(seed)
+    max_open, fixed_cost = rng.integers(3, 16, levels), rng.uniform(1000, 7000, (sites, levels))
     return HierarchyProblem(
         site_ids=tuple(f"S{number + 1}" for number in range(sites)),
         customer_ids=tuple(f"C{number + 1}" for number in range(customers)),
         level_names=tuple(f"level{number + 1}" for number in range(levels)),
         service_names=tuple(f"service{number + 1}" for number in range(services)),
-        max_open=rng.integers(3, 16, levels).astype(float),
-        fixed_cost=rng.uniform(1000, 7000, (sites, levels)),
+        max_open=max_open.astype(float),
+        fixed_cost=np.sort(fixed_cost) if offering == "nested" else fixed_cost,
         capacity=rng.uniform(75, 150, (sites, services)),
         unit_cost=rng.uniform(50, 100, (sites, services)),
         failure_probability=rng.uniform(0, 1, sites),

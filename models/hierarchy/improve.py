@@ -8,6 +8,8 @@ from models.hierarchy.problem import CLOSED
 
 MOST_MOVES = 20_000
 SCREENING_CUTS = 25
+# This many quick estimates use as much patience as one exact score.
+ESTIMATES_PER_SCORE = 15
 
 
 def improve(layouts: Layouts, level: Ints, *, patience: int) -> None:
@@ -22,38 +24,42 @@ def _better_neighbour(layouts: Layouts, level: Ints, cost: float, patience: int)
     offered = layouts.offers[:, level] * 1.0
     change = layouts.offers[:, options] - offered[:, sites]  # [oracle, move, 2]
     rent = (layouts.fixed_cost[sites, options] - layouts.fixed_cost[sites, level[sites]]).sum(axis=1)
-    excess = np.zeros(change.shape[:2])
+    excess, is_estimated = np.zeros(change.shape[:2]), np.zeros(len(sites), dtype=bool)
     for index, oracle in enumerate(layouts.oracles):
         heights, slopes = map(np.array, zip(*oracle.totals, strict=True))
         now = heights - np.einsum("cs,s->c", slopes, offered[index])
         moved = np.flatnonzero(change[index].any(axis=1))
-        excess[index] = oracle.bounds(offered[index] > 0, layouts.clock)[0]
+        excess[index] = oracle.score(offered[index] > 0).excess
         tightest = np.argsort(-now, kind="stable")[:SCREENING_CUTS]
         excess[index, moved] = _least(now[tightest], slopes[tightest], sites[moved], change[index, moved])
 
-    base, target = layouts.rent(level) + layouts.floor + rent, cost * (1 - layouts.precision)
-    for _ in range(patience):
-        promise = base + excess.sum(axis=0)
-        if not len(promise) or promise[move := int(promise.argmin())] >= target:
-            return None
-        base[move] = np.inf
+    target = cost * (1 - layouts.precision)
+    room = target - layouts.rent(level) - layouts.floor - rent  # the excess below which a move pays
+    effort, hope = 0.0, room - excess.sum(axis=0)
+    while effort < patience and hope.size and hope[move := int(hope.argmax())] > 0:
+        layouts.check_time()
         neighbour, calls = level.copy(), [oracle.calls for oracle in layouts.oracles]
         neighbour[sites[move]] = options[move]
+        if not is_estimated[move]:
+            for index in np.flatnonzero(change[:, move].any(axis=1)).tolist():
+                estimate = layouts.oracles[index].estimate(
+                    layouts.offers[index, neighbour], offered[index] > 0
+                )
+                excess[index, move] = max(excess[index, move], estimate)
+            hope[move], is_estimated[move] = room[move] - excess[:, move].sum(), True
+            effort += 1 / ESTIMATES_PER_SCORE
+            continue
         if (found := layouts.score(neighbour)[0]) < target:
             return neighbour, found
-        alive = promise < target
-        sites, options, base, change, excess = (
-            sites[alive],
-            options[alive],
-            base[alive],
-            change[:, alive],
-            excess[:, alive],
-        )
+        effort, hope[move] = effort + 1, 0.0
+        alive = np.flatnonzero(hope > 0)
         for index, oracle in enumerate(layouts.oracles):
             if oracle.calls > calls[index]:
                 height, slope = oracle.totals[-1]
                 now = np.array([height - (slope * offered[index]).sum()])
-                excess[index] = np.maximum(excess[index], _least(now, slope[None], sites, change[index]))
+                least = _least(now, slope[None], sites[alive], change[index, alive])
+                excess[index, alive] = np.maximum(excess[index, alive], least)
+        hope[alive] = room[alive] - excess[:, alive].sum(axis=0)
     return None
 
 

@@ -1,7 +1,4 @@
-"""The Benders master as a linear program: each site's mix of options, and each part's excess cost.
-
-A site's options are the levels and, last, staying closed, so that CLOSED indexes that one.
-"""
+"""The Benders master as a linear program: each site's mix of options, and each part's excess cost."""
 
 from dataclasses import dataclass
 
@@ -16,7 +13,8 @@ from models.linear import Builder
 
 # A cut higher than this many times the best plan's cost is flattened, so huge penalties stay harmless.
 HIGHEST_CUT = 1e3
-SPARE_ROWS = 150
+SPARE_ROWS = 100
+SETTINGS: highs.Settings = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
 
 
 @dataclass(frozen=True)
@@ -24,6 +22,7 @@ class Relaxed:
     bound: float
     mix: Floats  # [site, option]
     reduced_costs: Floats  # [site, option]
+    site_prices: Floats
     excess: list[Floats]  # by service and part
 
 
@@ -34,14 +33,15 @@ class Master:
         self.layouts = layouts
         self.solves = 0
         self._pools = [oracle.pool for oracle in layouts.oracles]
-        self._rebuild()
+        self.rebuild()
 
-    def solve(self, allowed: Bools, *, fetch: bool = True) -> Relaxed | None:
+    def solve(self, allowed: Bools) -> Relaxed | None:
         """None if no mix of the allowed options keeps to `max_open`."""
         layouts = self.layouts
-        if fetch and (self._solver.row_count > self._most_rows or self._scale() < self._unit / 10):
-            self._rebuild()
-        self._solver.set_bounds(self._mix.ravel(), lower=0.0, upper=allowed.ravel())
+        if self._solver.row_count > self._most_rows or self._scale() < self._unit / 10:
+            self.rebuild()
+        # A bound that cannot bind leaves the whole worth of a site to its row.
+        self._solver.set_bounds(self._mix.ravel(), lower=0.0, upper=2.0 * allowed.ravel())
         while True:
             result = self._solver.solve(layouts.deadline)
             self.solves += 1
@@ -51,14 +51,14 @@ class Master:
                 raise TimeIsUpError
             mix = np.clip(result.values[self._mix], 0.0, 1.0)
             excess = [result.values[columns] * self._unit for columns in self._excess]
-            relaxed = Relaxed(result.objective, mix, result.reduced_costs[self._mix], excess)
-            if not fetch:
-                return relaxed
-            layouts.clock += 1
+            relaxed = Relaxed(
+                result.objective, mix, result.reduced_costs[self._mix], -result.duals[: len(mix)], excess
+            )
             is_tight = np.append(result.duals != 0, False)
             for pool in self._pools:
-                pool.last_used[is_tight[pool.row]] = layouts.clock
-            margin = layouts.precision * abs(result.objective) / sum(pool.parts for pool in self._pools)
+                pool.clock += 1
+                pool.last_used[is_tight[pool.row]] = pool.clock
+            margin = layouts.precision * abs(result.objective) / max(sum(map(len, excess)), 1)
             missed = zip(self._pools, layouts.openings(mix), excess, strict=True)
             if not self._load([pool.most_violated(opening, part, margin) for pool, opening, part in missed]):
                 return relaxed
@@ -68,7 +68,7 @@ class Master:
         layouts = self.layouts
         return max(layouts.objective - layouts.floor, 1e-9 * layouts.objective) / 100 or 1.0
 
-    def _rebuild(self) -> None:
+    def rebuild(self) -> None:
         layouts, builder = self.layouts, Builder()
         self._unit = self._scale()
         sites, options = layouts.fixed_cost.shape
@@ -78,9 +78,9 @@ class Master:
         builder.add(builder.rows(sites, lower=1, upper=1)[:, None], self._mix)
         limited = np.flatnonzero(layouts.max_open < sites)
         builder.add(builder.rows(len(limited), upper=layouts.max_open[limited]), self._mix[:, limited])
-        self._solver = highs.Solver(builder.build(offset=layouts.floor), settings={"presolve": "off"})
+        self._solver = highs.Solver(builder.build(offset=layouts.floor), settings=SETTINGS)
         recent = [
-            np.flatnonzero((pool.row >= 0) & (pool.last_used >= layouts.clock - 5)) for pool in self._pools
+            np.flatnonzero((pool.row >= 0) & (pool.last_used >= pool.clock - 5)) for pool in self._pools
         ]
         for pool in self._pools:
             pool.row[:] = -1

@@ -1,7 +1,7 @@
 """What one service costs under given openings, exactly, and the cuts that say so to the master."""
 
 from collections import deque
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,15 @@ class TimeIsUpError(Exception):
     """Unwinds the search, whose best plan and bound are always up to date."""
 
 
+@dataclass(frozen=True)
+class Scored:
+    """What is known of one set of offering sites."""
+
+    excess: float  # of the best shares found
+    bound: float  # no shares do better
+    toll: Floats  # of each of the sites, for any customer
+
+
 class Oracle:
     """Every cost is an excess: what the service costs above `service.least_cost`."""
 
@@ -26,7 +35,7 @@ class Oracle:
         self.service, self.deadline = service, deadline
         self.pool = Pool(1 if service.is_capacitated else len(service.demand), len(service.failure))
         self.totals: deque[tuple[float, Floats]] = deque(maxlen=KEPT_TOTALS)  # cuts summed over the parts
-        self.known: dict[bytes, tuple[float, float]] = {}  # by offering sites: excess and its lower bound
+        self._known: dict[bytes, Scored] = {}
         self.calls = 0
         self._whole, self._fractional = Subproblem(service, linked=False), Subproblem(service, linked=True)
         self._last: tuple[bytes, float] = (b"", 0.0)
@@ -47,20 +56,30 @@ class Oracle:
             return Allocation(shares, float(excess), free, price)
         return self._whole.solve(offered * 1.0, self.deadline)
 
-    def shares(self, offered: Bools) -> tuple[Shares, float]:
-        """The best shares, with customers numbered as in the problem, and their excess."""
+    def shares(self, offered: Bools) -> Shares:
+        """The best shares, with customers numbered as in the problem."""
         found = self.allocate(offered)
-        return replace(found.shares, customer=self.service.customers[found.shares.customer]), found.excess
+        return replace(found.shares, customer=self.service.customers[found.shares.customer])
 
-    def bounds(self, offered: Bools, now: int) -> tuple[float, float]:
-        """The excess of the best shares found among these sites, and a lower bound on any."""
-        key = np.packbits(offered).tobytes()
-        if key not in self.known:
+    def score(self, offered: Bools) -> Scored:
+        if (key := np.packbits(offered).tobytes()) not in self._known:
             found = self.allocate(offered)
-            self.known[key] = found.excess, self._cut(offered * 1.0, found, now)
-        return self.known[key]
+            self._known[key] = Scored(found.excess, self._cut(offered * 1.0, found), found.toll[0, offered])
+        return self._known[key]
 
-    def separate(self, opening: Floats, now: int, *, tolerance: float) -> float:
+    def estimate(self, offered: Bools, like: Bools) -> float:
+        """A quick lower bound on the excess, from the tolls of a similar set of sites."""
+        if (known := self._known.get(np.packbits(offered).tobytes())) is not None:
+            return known.bound
+        service, toll = self.service, np.zeros(len(offered))
+        toll[like] = self.score(like).toll
+        price, charging = service.cheapest(offered, toll)[0], offered & (toll > 0)
+        return float(
+            (service.demand * (price - service.floor)).sum()
+            - (toll[charging] * service.capacity[charging]).sum()
+        )
+
+    def separate(self, opening: Floats, *, tolerance: float) -> float:
         """Add cuts that are nearly tight at these openings, and return the excess there."""
         if (key := opening.round(9).tobytes()) != self._last[0]:
             if self.service.depth == 1 and not self.service.is_capacitated:
@@ -69,11 +88,11 @@ class Oracle:
                 found = self.allocate(opening > 0)
             else:
                 found = self._in_time(self._fractional.solve(opening, self.deadline, tolerance=tolerance))
-            self._cut(opening, found, now)
+            self._cut(opening, found)
             self._last = key, found.excess
         return self._last[1]
 
-    def _cut(self, opening: Floats, found: Allocation, now: int) -> float:
+    def _cut(self, opening: Floats, found: Allocation) -> float:
         """Pool the cuts of these tolls, and return their bound at the openings."""
         service = self.service
         self.calls += 1
@@ -84,7 +103,7 @@ class Oracle:
         else:
             cuts = Cuts.tightened(height, service.demand[:, None] * toll)
         cuts = cuts.only(np.flatnonzero(cuts.height > 0))
-        self.pool.add(cuts, now)
+        self.pool.add(cuts)
         self.totals.append((float(cuts.height.sum()), cuts.slope.sum(axis=0)))
         return float(np.maximum(cuts.at(opening), 0.0).sum())
 

@@ -3,7 +3,6 @@
 import heapq
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -14,7 +13,6 @@ from models.hierarchy.branching import Branching, Split
 from models.hierarchy.improve import improve
 from models.hierarchy.layouts import Layouts
 from models.hierarchy.master import Master, Relaxed
-from models.hierarchy.oracle import TimeIsUpError
 
 ROOT_ROUNDS = 300
 NODE_ROUNDS = 6
@@ -34,40 +32,46 @@ class _Node:
 
 
 class Search:
-    def __init__(self, layouts: Layouts, report: Callable[[float, float], None]) -> None:
-        self.layouts, self._report = layouts, report
+    """Best bound first. Any step may raise TimeIsUpError, and `bound` stays valid."""
+
+    def __init__(self, layouts: Layouts, tell: Callable[[], None]) -> None:
+        self.layouts, self._tell = layouts, tell
         self.nodes = 0
+        self.site_prices = np.zeros(len(layouts.allowed))  # from the root
         self._numbers = count()
         self._open = [self._node(layouts.floor, layouts.allowed, None)]
         self._current = math.inf  # the bound of the node in hand
         self._discarded = math.inf  # the least bound of what has been ruled out
-        self._heuristic_calls = 0
+        self._proven = 0.0  # by other means
+        self._first_call, self._heuristic_calls = layouts.calls, 0
         self._tried: set[bytes] = set()
-        layouts.on_improvement = self._tell
+        self._master = Master(layouts)
+        self._branching = Branching(layouts, self._master)
 
     @property
     def bound(self) -> float:
         waiting = self._open[0].bound if self._open else math.inf
-        return min(waiting, self._current, self._discarded, self.layouts.objective)
+        return min(max(min(waiting, self._current, self._discarded), self._proven), self.layouts.objective)
 
-    def run(self) -> None:
-        """Until the gap is met or the time is up."""
-        layouts = self.layouts
-        with suppress(TimeIsUpError):
-            self._tell()
-            improve(layouts, layouts.level, patience=1)
-            self._master = Master(layouts)
-            self._branching = Branching(layouts, self._master)
-            while self._open and self._open[0].bound < layouts.cutoff:
-                node = heapq.heappop(self._open)
-                self._current = node.bound
-                self._explore(node)
-                self._current = math.inf
-                self.nodes += 1
-                self._tell()
+    @property
+    def is_done(self) -> bool:
+        return not self._open or max(self._open[0].bound, self._proven) >= self.layouts.cutoff
 
-    def _tell(self) -> None:
-        self._report(self.layouts.objective * self.layouts.unit, self.bound * self.layouts.unit)
+    def step(self) -> None:
+        node = heapq.heappop(self._open)
+        self._current = node.bound
+        self._explore(node)
+        self._current = math.inf
+        self.nodes += 1
+        self._tell()
+
+    def raise_bound(self, bound: float) -> None:
+        self._proven = max(self._proven, bound)
+        self._tell()
+
+    def resume(self) -> None:
+        """Call after another search has used the same pools of cuts."""
+        self._master.rebuild()
 
     def _node(self, bound: float, allowed: Bools, split: Split | None) -> _Node:
         return _Node(bound, next(self._numbers), np.packbits(allowed).tobytes(), split)
@@ -79,7 +83,9 @@ class Search:
         relaxed = self._tighten_node(allowed) if self.nodes else self._tighten_root(allowed)
         if relaxed is None:
             return
-        if node.split is not None:
+        if node.split is None:
+            self.site_prices = relaxed.site_prices
+        else:
             self._branching.learn(node.split, relaxed.bound)
         if self._current < layouts.cutoff:
             self._seek_plan(relaxed.mix)
@@ -109,7 +115,7 @@ class Search:
         tolerance = max(slack / layouts.objective, layouts.precision)
         for oracle, opening in zip(layouts.oracles, layouts.openings(mix), strict=True):
             layouts.check_time()
-            cost += oracle.separate(opening, layouts.clock, tolerance=tolerance)
+            cost += oracle.separate(opening, tolerance=tolerance)
         return cost
 
     def _tighten_root(self, allowed: Bools) -> Relaxed | None:
@@ -156,7 +162,7 @@ class Search:
         layouts, before = self.layouts, self.layouts.calls
         if _is_whole(mix):
             layouts.score(_levels(mix))
-        if self._heuristic_calls > HEURISTIC_SHARE * before:
+        if self._heuristic_calls > HEURISTIC_SHARE * (before - self._first_call):
             return
         level = layouts.nearest(mix)
         if level.tobytes() not in self._tried:

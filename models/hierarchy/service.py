@@ -14,6 +14,7 @@ import numpy as np
 from models import chains
 from models.arrays import Bools, Floats, Ints
 from models.chains import NO_SITE
+from models.hierarchy.pairs import toll_closed_pairs
 from models.hierarchy.problem import HierarchyProblem, Shares
 from models.scaling import drop_noise
 from models.solving import Deadline
@@ -39,6 +40,7 @@ class Allocation:
 class Service:
     """The customers that some site could serve. Costs are in the unit of the search."""
 
+    number: int  # in the problem
     customers: Ints  # their rows in the problem
     demand: Floats
     penalty: Floats
@@ -58,11 +60,12 @@ class Service:
         usable, capacity = np.isfinite(cost), problem.capacity[:, service]
         can_fail = (problem.failure_probability[usable.any(axis=0)] > 0).any()
         return cls(
+            number=service,
             customers=customers,
             demand=demand,
             penalty=drop_noise(problem.penalty[customers, service] / unit),
-            cost=drop_noise(cost / unit),
-            failure=problem.failure_probability,
+            cost=np.ascontiguousarray(drop_noise(cost / unit)),
+            failure=np.array(problem.failure_probability, dtype=float),
             capacity=np.where(capacity < (usable * demand[:, None]).sum(axis=0), capacity, np.inf),
             depth=min(problem.depth, int(usable.sum(axis=1).max())) if can_fail else 1,
         )
@@ -129,6 +132,9 @@ class Service:
         if self.depth == 1:
             toll[:, ~is_open] = np.maximum(price[:, None] - self._alone[:, ~is_open], 0.0)
             return toll, price
+        if self.depth == 2:
+            toll_closed_pairs(self.cost, self._alone, self.failure, is_open, price, toll)
+            return toll, chains.search(self._trips, toll).bound
         opened, closed = np.flatnonzero(is_open), np.flatnonzero(~is_open)
         for start in range(0, len(closed), BLOCK):
             if deadline.passed:

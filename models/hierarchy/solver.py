@@ -9,11 +9,10 @@ from models import highs
 from models.arrays import Ints
 from models.chains import NO_SITE
 from models.errors import OutOfTimeError
+from models.hierarchy.benders import solve_benders
 from models.hierarchy.checks import doubts, precheck
 from models.hierarchy.evaluator import evaluate
-from models.hierarchy.layouts import Layouts
 from models.hierarchy.problem import CLOSED, HierarchyPlan, HierarchyProblem, HierarchyScore
-from models.hierarchy.search import Search
 from models.solving import Deadline, Solution, SolveOptions, certify
 
 
@@ -35,8 +34,8 @@ def solve(
             options.report(*latest)
 
     report(math.inf, 0.0)
-    method = _solve_reference if options.method == "reference" else _solve_benders
-    plan, bound = method(problem, deadline, options.gap, layout, report)
+    method = _solve_reference if options.method == "reference" else solve_benders
+    plan, bound = method(problem, deadline, gap=options.gap, layout=layout, report=report)
     if layout is None:
         plan = _without_idle_sites(problem, plan)
     score = evaluate(problem, plan)
@@ -46,17 +45,8 @@ def solve(
     return solution
 
 
-def _solve_benders(
-    problem: HierarchyProblem, deadline: Deadline, gap: float, layout: Ints | None, report: highs.Report
-) -> tuple[HierarchyPlan, float]:
-    layouts = Layouts(problem, deadline, gap=gap, layout=layout)
-    search = Search(layouts, report)
-    search.run()
-    return layouts.plan, search.bound * layouts.unit
-
-
 def _solve_reference(
-    problem: HierarchyProblem, deadline: Deadline, gap: float, layout: Ints | None, report: highs.Report
+    problem: HierarchyProblem, deadline: Deadline, *, gap: float, layout: Ints | None, report: highs.Report
 ) -> tuple[HierarchyPlan, float]:
     from models.hierarchy.reference import solve_reference
 
