@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
@@ -33,7 +34,12 @@ def jit(function: FunctionT) -> FunctionT:
     cache folder, or else nowhere. An entry is renewed only when its own file changes, so compiled
     functions must not call those of another file.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # numba found no writable folder
         compiled._cache = _OptionalCache(function)
     return cast(FunctionT, compiled)
+
+
+def jit_inner(function: FunctionT) -> FunctionT:
+    """For a function that only compiled code calls, and that allocates nothing. It compiles faster."""
+    return cast(FunctionT, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))

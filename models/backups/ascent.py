@@ -1,150 +1,191 @@
-"""The Lagrangian bound: each site's fixed cost is shared out as prices, and each customer buys a chain.
+"""The Lagrangian bound: the fixed costs are shared out as prices, and each customer buys her best chain.
 
-While a site's prices sum to at most its fixed cost, the chains' values sum to a lower bound. The prices
-climb along a running average of the sites that the chains use, as in the volume algorithm.
+While no site is charged for more than its fixed cost, the chains' values sum to a lower bound. The prices
+climb along a running average of the chains, as in the volume algorithm.
 """
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from models.arrays import Bools, Floats, Ints
+from models.backups.groups import LARGEST_GROUP, membership, usage_of, violated_groups
+from models.backups.layouts import MOST_STEPS, QUICK_STEPS
 from models.backups.reduced import Reduced
-from models.chains import Chains, search
-from models.jit import jit
+from models.backups.step import step_prices
+from models.chains import NO_SITE, Chains, Tolls, search
 from models.solving import Deadline
 
-P = dict(
-    avg=0.1, floor=0.01, grow=1.2, shrink=0.66, miss=5, rounds=10, step=0.1, pat=3, rootpat=30, up=1.0, near=3
-)
+ITERATIONS_PER_ROUND = 10
+# The weight of the newest chains in the average, and how many iterations carry most of it.
+AVERAGING = 0.05
+REMEMBERED = 40
+# A step aims at this share of the gap. It grows after a success, and shrinks after a run of misses.
+FIRST_STRIDE, LEAST_FIRST_STRIDE, LONGEST_STRIDE = 0.1, 0.02, 0.5
+GROWTH, SHRINKAGE, MISSES = 1.25, 0.66, 4
+# A price of 0 moves as if it were this share of a typical fixed cost.
+PRICE_FLOOR = 0.01
+# With each site that she uses, this many like it join a customer's shortlist.
+SHORTLISTED = 4
+# The chain searches may leave this share of the gap unproven, which spares them the far ends of long chains.
+TOLERATED_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
-    """[customer, site]"""
+class Start:
+    """Where an ascent ended, kept compactly for its branches."""
 
-    price: Floats
-    usage: Floats  # the running average of the chains
+    price: csr_array
+    usage: csr_array
+    groups: Ints
+    levy: Floats
+    stride: float = FIRST_STRIDE
+
+    @classmethod
+    def beside(cls, reduced: Reduced, layout: Bools) -> "Start":
+        """Each customer offers roughly what a site saves her over this layout's next one, at each rank."""
+        trips, cost = reduced.trips, reduced.first_cost
+        nearest = np.sort(np.column_stack([cost[:, layout], trips.penalty]), axis=1)
+        fails = float(trips.failure[layout].mean()) if layout.any() else 0.0
+        price = np.zeros(cost.shape)
+        for rank in range(min(trips.depth, nearest.shape[1] - 1)):
+            price += fails**rank * (nearest[:, [rank + 1]] - cost).clip(0) * trips.weight[:, None]
+        offered = price.sum(axis=0)
+        price *= np.divide(
+            reduced.fixed_cost, offered, out=np.ones(len(offered)), where=offered > reduced.fixed_cost
+        )
+        no_groups = np.zeros((0, LARGEST_GROUP), dtype=np.int64)
+        return cls(csr_array(price), csr_array(price.shape), no_groups, np.zeros(0))
+
+    @property
+    def size(self) -> int:
+        """Bytes, roughly."""
+        return 12 * (self.price.nnz + self.usage.nnz) + 8 * self.price.shape[0] + self.groups.nbytes + 3000
 
 
 class Ascent:
-    def __init__(
-        self, reduced: Reduced, opened: Bools, closed: Bools, start: Prices, deadline: Deadline, step
-    ) -> None:
-        self._reduced, self._deadline = reduced, deadline
-        self._free, self._closed = ~(opened | closed), closed
-        self._paid = float(reduced.fixed_cost @ opened)
-        self._budget = reduced.fixed_cost * self._free
-        self.price, self.usage = start.price * self._free, start.usage * ~closed
-        self.step, self._misses = step, 0
-        self._barred = np.where((self.price > 0) | (self.usage > 1e-3), 0.0, np.inf)
-        self.bound = 0.0
-        self.opening = np.zeros(len(opened))
-        self._steps = 100_000
-        self._verify()
+    """Bounds the layouts that have the `opened` sites and lack the `closed` ones."""
 
-    def climb(self, target: float) -> None:
-        weight = self._reduced.trips.weight
-        share = weight / weight.mean()
-        floor = P["floor"] * (self._budget.sum() / max(self._free.sum(), 1))
-        trial = np.empty(self.price.shape)
-        for _ in range(P["rounds"]):
-            length = self.step * max(target - self._value, 1e-3 * target * 0)
-            _move(self.price, self.usage, share, floor, self._budget, length, trial, self.opening)
-            found = search(
-                self._reduced.trips, trial + self._barred, step_limit=self._steps, deadline=self._deadline
-            )
-            value = self._paid + float(found.value.sum())
-            agreement = _average(self.usage, found.sites, P["avg"], trial, self.price)
-            if value > self._value:
-                self.step = min(self.step * (P["grow"] if agreement >= 0 else 1.1), 2.0)
-                self.price, trial, self._value, self._misses = trial, self.price, value, 0
+    def __init__(
+        self, reduced: Reduced, opened: Bools, closed: Bools, start: Start, gap: float, deadline: Deadline
+    ) -> None:
+        self._reduced, self._deadline, self._sites = reduced, deadline, len(opened)
+        self._tolerance = gap * TOLERATED_SHARE
+        self._free, self._closed = ~(opened | closed), closed
+        self._paid, self._fixed_cost = float(reduced.fixed_cost @ opened), reduced.fixed_cost * self._free
+        self._share = reduced.trips.weight / reduced.trips.weight.mean()
+        self._floor = PRICE_FLOOR * float(np.median(self._fixed_cost[self._free]))
+        self._stride, self._misses, self._step_limit = max(start.stride, LEAST_FIRST_STRIDE), 0, QUICK_STEPS
+        self._recent: deque[Ints] = deque(maxlen=REMEMBERED)
+        self._resume(start, opened)
+        self.bound = 0.0
+        self.opening = np.zeros(self._sites)  # how far each free site is open in the relaxation
+        self._prove()
+
+    def pause(self) -> Start:
+        return Start(csr_array(self._price), csr_array(self._usage), self._groups, self._levy, self._stride)
+
+    def climb(self, best: float, enough: float) -> None:
+        """A round of steps towards the `best` plan's value, with each customer held to her shortlist."""
+        barred = np.where(self._shortlist & ~self._closed, 0.0, np.inf)
+        for _ in range(ITERATIONS_PER_ROUND):
+            if self._value >= min(best, enough + self._unproven) or self._deadline.passed:
+                break
+            trial, levy = self._step(self._stride * (best - self._value))
+            found = self._search(trial, barred, QUICK_STEPS)
+            self._remember(found, AVERAGING)
+            if (value := self._paid + float(found.value.sum())) > self._value:
+                self._price, self._levy, self._value = trial, levy, value
+                self._stride, self._misses = min(self._stride * GROWTH, LONGEST_STRIDE), 0
             else:
                 self._misses += 1
-                if self._misses >= P["miss"]:
-                    self.step, self._misses = self.step * P["shrink"], 0
-            if self._value >= self.enough or self._deadline.passed:
-                break
-        self._verify()
+                self._stride *= SHRINKAGE if self._misses % MISSES == 0 else 1.0
+        self._prove()
+        if self._unproven > (enough - self.bound) / 4:
+            self._step_limit = min(self._step_limit * 4, MOST_STEPS // 16)
 
-    def _verify(self) -> None:
-        prices = np.where(self._closed, np.inf, self.price)
-        found = search(self._reduced.trips, prices, step_limit=self._steps, deadline=self._deadline)
+    def tighten(self) -> None:
+        """Drop the groups that earn nothing, and add some that the recent chains violate."""
+        self._keep_groups(self._levy > 0)
+        weights = (1 - AVERAGING) ** np.arange(len(self._recent))[::-1]
+        weights /= weights.sum()
+        chains = np.ascontiguousarray(np.transpose(self._recent, (2, 0, 1)))
+        new = violated_groups(chains, weights, self.opening, self._reduced.likest, self._free, self._groups)
+        if not len(new):
+            return
+        inside = membership(new, self._sites)
+        usage = sum(
+            weight * usage_of(past, inside) for weight, past in zip(weights, self._recent, strict=True)
+        )
+        self._usage = np.hstack([self._usage, usage[:, self._sites :]])
+        self._price = np.pad(self._price, ((0, 0), (0, 2 * len(new))))
+        self._groups, self._levy = np.vstack([self._groups, new]), np.pad(self._levy, (0, len(new)))
+        self._inside = membership(self._groups, self._sites)
+
+    def _resume(self, start: Start, opened: Bools) -> None:
+        sites = self._sites
+        self._price, self._usage, self._levy = start.price.toarray(), start.usage.toarray(), start.levy
+        self._groups = np.where(self._closed[start.groups], NO_SITE, start.groups)
+        inside = membership(self._groups, sites)[:sites]
+        # A group with an open site cuts nothing more than its sites do, so they inherit its prices.
+        spent = inside[opened].any(axis=0)
+        for group in np.flatnonzero(spent).tolist():
+            self._price[:, :sites] += np.outer(self._price[:, sites + 2 * group + 1], inside[:, group])
+        self._keep_groups(~spent & inside.any(axis=0))
+        self._price[:, :sites] *= self._free
+        self._usage[:, :sites] *= ~self._closed
+        self._shortlist = (self._price[:, :sites] > 0) | (self._usage[:, :sites] > 0)
+
+    def _keep_groups(self, kept: Bools) -> None:
+        columns = np.concatenate([np.ones(self._sites, dtype=bool), np.repeat(kept, 2)])
+        self._price = np.ascontiguousarray(self._price[:, columns])
+        self._usage = np.ascontiguousarray(self._usage[:, columns])
+        self._groups, self._levy = self._groups[kept], self._levy[kept]
+        self._inside = membership(self._groups, self._sites)
+
+    def _step(self, rise: float) -> tuple[Floats, Floats]:
+        trial, levy = np.zeros(self._price.shape), self._levy.copy()
+        budget = np.concatenate([self._left_after(levy).clip(0), np.repeat(levy, 2)])
+        level = np.empty(len(budget))
+        step_prices(
+            *(self._price, self._usage, self._share, self._floor, self._fixed_cost, self._groups),
+            *(rise, levy, budget, trial, level),
+        )
+        self.opening = level[: self._sites]
+        return trial, levy
+
+    def _prove(self) -> None:
+        """Search over all sites, which alone gives a bound."""
+        found = self._search(self._price, np.where(self._closed, np.inf, 0.0), self._step_limit)
+        charged = self._price.sum(axis=0)
+        levy = charged[self._sites :].reshape(-1, 2).max(axis=1)
+        # Counting any overcharge makes the bound valid for all prices, however they were reached.
+        overcharge = (charged[: self._sites] - self._left_after(levy)).clip(0).sum()
         self._value = self._paid + float(found.value.sum())
-        excess = np.maximum(self.price.sum(axis=0) - self._budget, 0).sum()
-        self.bound = max(self.bound, self._paid + float(found.bound.sum() - excess))
-        rows, ranks = np.nonzero(found.sites >= 0)
-        self._barred[rows, found.sites[rows, ranks]] = 0
-        if P["near"] < 0:
-            self._barred[:] = 0
-        elif P["near"]:
-            self._barred[rows[:, None], self._reduced.likest[found.sites[rows, ranks], : P["near"] + 1]] = 0
-        self._barred[:, self._closed] = np.inf
-        _average(self.usage, found.sites, P["avg"] if self.usage.any() else 1.0, self.price, self.price)
+        self._unproven = float((found.value - found.bound).sum())
+        self.bound = max(self.bound, self._paid + float(found.bound.sum() - overcharge))
+        rows, ranks = np.nonzero(found.sites != NO_SITE)
+        used = found.sites[rows, ranks]
+        self._shortlist[rows, used] = True
+        self._shortlist[rows[:, None], self._reduced.likest[used, :SHORTLISTED]] = True
+        self._remember(found, AVERAGING if self._usage.any() else 1.0)
 
+    def _left_after(self, levy: Floats) -> Floats:
+        return self._fixed_cost - (self._inside[: self._sites] * levy).sum(axis=1)
 
-@jit
-def _average(usage: Floats, chains: Ints, rate: float, trial: Floats, price: Floats) -> float:
-    agreement = 0.0
-    for row in range(len(usage)):
-        for site in range(usage.shape[1]):
-            usage[row, site] = usage[row, site] * (1 - rate) if usage[row, site] > 1e-6 else 0.0
-        for site in chains[row]:
-            if site >= 0:
-                usage[row, site] += rate
-                agreement += trial[row, site] - price[row, site]
-    return agreement
+    def _search(self, price: Floats, barred: Floats, step_limit: int) -> Chains:
+        return search(
+            self._reduced.trips,
+            price[:, : self._sites] + barred,
+            tolls=Tolls(self._groups, price[:, self._sites :]),
+            tolerance=self._tolerance,
+            step_limit=step_limit,
+            deadline=self._deadline,
+        )
 
-
-@jit
-def _move(
-    price: Floats,
-    usage: Floats,
-    share: Floats,
-    floor: float,
-    budget: Floats,
-    length: float,
-    trial: Floats,
-    opening: Floats,
-) -> None:
-    customers, sites = price.shape
-    rows, ease = np.empty((sites, customers), np.int64), np.empty((sites, customers))
-    counts = np.zeros(sites, np.int64)
-    norm = 0.0
-    for site in range(sites):
-        count, total, used, eased = 0, 0.0, 0.0, 0.0
-        for row in range(customers):
-            trial[row, site] = 0.0
-            if budget[site] > 0 and share[row] > 0 and price[row, site] + usage[row, site] > 0:
-                rows[site, count] = row
-                ease[site, count] = np.sqrt(share[row] * (price[row, site] + floor * share[row]))
-                if price[row, site] > 0:
-                    total += price[row, site]
-                    used += ease[site, count] * usage[row, site]
-                    eased += ease[site, count]
-                count += 1
-        counts[site] = count
-        opening[site] = used / eased if count and total >= budget[site] * (1 - 1e-9) else 0.0
-        for entry in range(count):
-            row = rows[site, entry]
-            excess = usage[row, site] - opening[site]
-            if excess > 0 or price[row, site] > 0:
-                norm += ease[site, entry] * excess * excess
-    length /= max(norm, 1e-9 * floor, 1e-300)
-    for site in range(sites):
-        cut = 0.0
-        while True:
-            total, eased = 0.0, 0.0
-            for entry in range(counts[site]):
-                row = rows[site, entry]
-                moved = price[row, site] + ease[site, entry] * (length * usage[row, site] - cut)
-                trial[row, site] = max(moved, 0.0)
-                if moved > 0:
-                    total += moved
-                    eased += ease[site, entry]
-            if total <= budget[site] * (1 + 1e-12):
-                break
-            further = cut + (total - budget[site]) / eased
-            if further <= cut:
-                break
-            cut = further
+    def _remember(self, found: Chains, weight: float) -> None:
+        self._recent.append(found.sites)
+        self._usage *= (self._usage > 1e-3) * (1 - weight)
+        self._usage += weight * usage_of(found.sites, self._inside)

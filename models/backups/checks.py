@@ -6,7 +6,7 @@ from models.backups.problem import BackupProblem
 from models.errors import ProblemError
 
 MAX_PAIRS = 1_000_000
-MAX_SITES = 2_000
+MAX_SITES = 1_000
 MAX_RANKS = 50
 
 

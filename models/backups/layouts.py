@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.arrays import Bools, Ints
+from models.arrays import Bools, Floats, Ints
 from models.backups.reduced import Reduced
 from models.chains import NO_SITE, Chains, search
 from models.solving import Deadline
@@ -14,6 +14,8 @@ from models.solving import Deadline
 QUICK_STEPS = 100_000
 MOST_STEPS = 400_000_000
 SWAP_PARTNERS = 8
+# A site that is open less than this in the relaxation counts as closed.
+UNUSED = 0.02
 # A smaller saving is rounding.
 SAVING = 1e-12
 
@@ -22,6 +24,7 @@ class Layouts:
     def __init__(self, reduced: Reduced, deadline: Deadline) -> None:
         self._reduced, self._deadline = reduced, deadline
         self._values: dict[bytes, float] = {}
+        self._random = np.random.default_rng(0)
         trips = reduced.trips
         self.best: Bools = reduced.required.copy()
         self.chains: Ints = np.full((len(trips.penalty), trips.depth), NO_SITE)
@@ -47,26 +50,54 @@ class Layouts:
                 return total
             steps = min(steps * 8, MOST_STEPS)
 
-    def improve(self, layout: Bools, movable: Bools) -> None:
-        """Open, close and swap sites for as long as that saves anything."""
+    def start_from(self, opened: Bools) -> None:
+        """Add sites greedily as if none failed, and score ever larger layouts until they get dearer."""
+        reduced, layout = self._reduced, opened.copy()
+        cost = reduced.first_cost * reduced.trips.weight[:, None]
+        paying = np.min(cost, axis=1, where=layout, initial=np.inf).clip(0, cost.max(axis=1, initial=0.0))
+        last, batch = self.score(layout), reduced.trips.depth
+        while not layout.all():
+            for _ in range(min(batch, np.count_nonzero(~layout))):
+                totals = reduced.fixed_cost + np.minimum(cost, paying[:, None]).sum(axis=0)
+                site = np.argmin(np.where(layout, np.inf, totals))
+                layout[site], paying = True, np.minimum(paying, cost[:, site])
+            if self.score(layout) >= last or self._deadline.passed:
+                return
+            last, batch = self.score(layout), min(1 + np.count_nonzero(layout & ~opened) // 2, 50)
+
+    def round(self, opening: Floats, opened: Bools, *, polish: bool) -> None:
+        """Make a layout from sites that are partly open, and improve it if asked."""
+        layout, left = opened.copy(), opening.clip(0, 1)
+        noisy = left * self._random.uniform(0.7, 1, len(left))
+        for site in np.argsort(-noisy, kind="stable")[: np.count_nonzero(left > UNUSED)].tolist():
+            # A site opens in place of those most like it, until together they make a whole one.
+            if left[site] > opening[site] / 2 and left.sum() >= 0.5:
+                layout[site], near = True, self._reduced.likest[site]
+                left[near] = (np.cumsum(left[near]) - 1).clip(0, left[near])
+        self.score(layout)
+        if polish:
+            self._improve(layout, opening > UNUSED)
+
+    def _improve(self, layout: Bools, promising: Bools) -> None:
+        """Close or swap open sites, and open promising ones, for as long as that saves anything."""
         value, moved = self.score(layout), True
         while moved:
             moved = False
-            for site in np.flatnonzero(movable).tolist():
-                for trial in self._moves(layout, site, movable):
+            for site in np.flatnonzero((layout | promising) & ~self._reduced.required).tolist():
+                for trial in self._moves(layout, site):
                     if self._deadline.passed:
                         return
                     if self.score(trial) < value * (1 - SAVING):
                         layout, value, moved = trial, self.score(trial), True
                         break
 
-    def _moves(self, layout: Bools, site: int, movable: Bools) -> Iterator[Bools]:
+    def _moves(self, layout: Bools, site: int) -> Iterator[Bools]:
         flipped = layout.copy()
         flipped[site] = not layout[site]
         yield flipped
         if layout[site]:
             partners = self._reduced.likest[site]
-            for partner in partners[(movable & ~layout)[partners]][:SWAP_PARTNERS]:
+            for partner in partners[~layout[partners]][:SWAP_PARTNERS]:
                 swapped = flipped.copy()
                 swapped[partner] = True
                 yield swapped

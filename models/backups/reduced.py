@@ -22,11 +22,21 @@ class Reduced:
     trips: Trips  # weighted by demand
     unit: float  # what a cost of 1 here stands for
 
+    @property
+    def has_legs(self) -> bool:
+        """Whether customers drive from site to site."""
+        return self.trips.between.size > 0 and self.trips.depth > 1
+
+    @cached_property
+    def first_cost(self) -> Floats:
+        """[customer, site]: roughly what a unit costs if it is served there."""
+        cost = self.trips.start + self.trips.serve
+        return np.minimum(cost, self.trips.penalty[:, None])
+
     @cached_property
     def likest(self) -> Ints:
         """For each site, all sites by how little their costs to the customers differ from its own."""
-        cost = np.minimum(self.trips.start + self.trips.serve, self.trips.penalty[:, None])
-        sample = cost[:: 1 + len(cost) // SAMPLED_CUSTOMERS].T
+        sample = np.ascontiguousarray(self.first_cost[:: 1 + len(self.first_cost) // SAMPLED_CUSTOMERS].T)
         return np.argsort(cdist(sample, sample, "cityblock"), axis=1, kind="stable")
 
 

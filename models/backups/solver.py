@@ -35,14 +35,16 @@ def _solve_fast(
     problem: BackupProblem, options: SolveOptions, deadline: Deadline
 ) -> tuple[BackupPlan, float]:
     from models.backups.reduced import reduce
-    from models.backups.tree import branch_and_bound
+    from models.backups.tree import Tree
 
     reduced = reduce(problem)
 
     def report(value: float, bound: float) -> None:
         options.report(value * reduced.unit, bound * reduced.unit)
 
-    layouts, bound = branch_and_bound(reduced, max(options.gap, SMALLEST_GAP), deadline, report)
+    tree = Tree(reduced, max(options.gap, SMALLEST_GAP), deadline, report)
+    tree.run()
+    layouts, bound = tree.layouts, tree.bound
     is_open: Bools = np.isin(np.arange(len(problem.site_ids)), reduced.sites[layouts.best])
     return BackupPlan(
         is_open=is_open, chains=_renumbered(layouts.chains, reduced.sites)

@@ -1,5 +1,14 @@
 """The cheapest chain of backup sites for each customer, where using a site has a price."""
 
-from models.chains.search import NO_SITE, Chains, Trips, best_chains, search, trips_by_trial, trips_direct
+from models.chains.search import (
+    NO_SITE,
+    Chains,
+    Tolls,
+    Trips,
+    best_chains,
+    search,
+    trips_by_trial,
+    trips_direct,
+)
 
-__all__ = ["NO_SITE", "Chains", "Trips", "best_chains", "search", "trips_by_trial", "trips_direct"]
+__all__ = ["NO_SITE", "Chains", "Tolls", "Trips", "best_chains", "search", "trips_by_trial", "trips_direct"]

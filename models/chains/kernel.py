@@ -9,16 +9,21 @@ Neither step needs the triangle inequality.
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.jit import jit
+from models.jit import jit, jit_inner
 
 NO_SITE = -1
 # A chain is not extended once the chance of getting further is below this.
 NEGLIGIBLE = 1e-100
 # Savings below this share are rounding, so ties are not explored.
 TIE = 1e-13
+# Beyond a customer's nearest sites, the table counts the next leg as free. That is looser, but much faster.
+NEAR_SITES = 64
 
-# The rows of one customer's figures, which have a column for each site that she may use.
+# Each customer is searched for one unit of demand, over the `count` sites that she may use.
+# The rows of `own`, her figures for each site:
 START, SERVE, GIVE_UP, FAILURE, PRICE = range(5)
+# The layers of `legs`, [from, to], which is empty under perfect information:
+DRIVE, TOLL_TO_SECOND, TOLL_TO_LATER = range(3)
 
 
 @jit
@@ -34,7 +39,10 @@ def search_rows(
     knots: Floats,
     knot_count: Ints,
     prices: Floats,
+    groups: Ints,
+    tolls: Floats,
     first_row: int,
+    tolerance: float,
     step_limit: int,
     steps_left: int,
     sites: Ints,
@@ -42,19 +50,21 @@ def search_rows(
     bound: Floats,
 ) -> int:
     """Fill `sites`, `value` and `bound` from `first_row` on, and return the first row left undone."""
-    depth, width = len(knots), len(failure)
-    own, usable = np.empty((5, width)), np.empty(width, np.int64)
-    legs = np.empty((len(between), len(between)))
-    base, slope = np.empty((depth, knots.shape[1], width)), np.empty((depth, knots.shape[1], width))
-    at_knots, options = np.empty((knots.shape[1], width)), np.empty((depth + 2, width))
-    path, state = np.empty(depth, np.int64), np.empty((2, depth))
+    depth, points, width = len(knots), knots.shape[1], len(failure)
+    own, options, state = np.empty((5, width)), np.empty((depth + 1, width)), np.empty((2, depth))
+    at_knots, legs = np.empty((points, width)), np.empty((3, len(between), len(between)))
+    base, slope = np.empty((depth + 1, points, width)), np.empty((depth + 1, points, width))
+    indices = np.empty((4, width), np.int64)
+    usable, position, members, path = indices[0], indices[1], indices[2], indices[3]
     for row in range(first_row, len(penalty)):
         if steps_left <= 0:
             return row
-        count = 0
-        for site in order[row]:
+        count = np.int64(0)
+        for place in range(width):
+            site = order[row, place]
+            position[site] = NO_SITE
             if prices[row, site] < weight[row] * penalty[row] and serve[row, site] < np.inf:
-                usable[count] = site
+                usable[count], position[site] = site, count
                 own[START, count] = start[row, site]
                 own[SERVE, count] = serve[row, site] * (1 - failure[site])
                 own[GIVE_UP, count] = give_up[row, site]
@@ -67,12 +77,16 @@ def search_rows(
         if len(between) and depth > 1:
             for origin in range(count):
                 for target in range(count):
-                    legs[origin, target] = between[usable[origin], usable[target]]
+                    legs[DRIVE, origin, target] = between[usable[origin], usable[target]]
+                for target in range(count):
+                    legs[TOLL_TO_SECOND, origin, target] = legs[TOLL_TO_LATER, origin, target] = 0.0
+            _add_tolls(own, legs, count, groups, tolls[row], weight[row], position, members)
+            steps_left -= 3 * count * count
         ranks = min(depth, count)
         steps = _fill_table(own, legs, count, ranks, knots, knot_count, base, slope, at_knots, options[0])
         best, least, searched = _descend(
             own, legs, count, ranks, knots, knot_count, base, slope, options, path, state,
-            penalty[row], step_limit, sites[row],
+            penalty[row], tolerance, step_limit, sites[row],
         )  # fmt: skip
         for rank in range(ranks):
             if sites[row, rank] != NO_SITE:
@@ -82,7 +96,38 @@ def search_rows(
     return len(penalty)
 
 
-@jit
+@jit_inner
+def _add_tolls(
+    own: Floats,
+    legs: Floats,
+    count: int,
+    groups: Ints,
+    tolls: Floats,
+    weight: float,
+    position: Ints,
+    members: Ints,
+) -> None:
+    for group in range(len(groups)):
+        early, within, size = tolls[2 * group] / weight, tolls[2 * group + 1] / weight, 0
+        if early + within == 0:
+            continue
+        for place in range(groups.shape[1]):
+            if groups[group, place] != NO_SITE and position[groups[group, place]] != NO_SITE:
+                members[size] = position[groups[group, place]]
+                size += 1
+        for place in range(size):
+            target = members[place]
+            own[START, target] += early
+            for origin in range(count if early > 0 else 0):
+                legs[TOLL_TO_SECOND, origin, target] += early
+            for other in range(size):
+                origin = members[other]
+                toll = legs[TOLL_TO_SECOND, origin, target] - early
+                legs[TOLL_TO_SECOND, origin, target] = within + (toll if toll > 0 else 0.0)
+                legs[TOLL_TO_LATER, origin, target] += within
+
+
+@jit_inner
 def _segment(knots: Floats, knot_count: Ints, rank: int, reach: float) -> int:
     segment = 0
     while segment + 2 < knot_count[rank] and knots[rank, segment + 1] < reach:
@@ -90,7 +135,7 @@ def _segment(knots: Floats, knot_count: Ints, rank: int, reach: float) -> int:
     return segment
 
 
-@jit
+@jit_inner
 def _fill_table(
     own: Floats,
     legs: Floats,
@@ -103,48 +148,60 @@ def _fill_table(
     at_knots: Floats,
     scratch: Floats,
 ) -> int:
-    """Make `base + slope × reach` a lower bound on all costs from arriving at a site at a rank."""
+    """Make `base + slope × reach` a lower bound on all costs from arriving at a site at a rank.
+
+    The extra rank `ranks` bounds the best of a site and all dearer ones, at the rank filled last.
+    """
     steps, bits = 0, scratch.view(np.int64)
     for rank in range(ranks - 1, -1, -1):
-        points = knot_count[rank]
+        points, toll = knot_count[rank], TOLL_TO_LATER if rank else TOLL_TO_SECOND
         for knot in range(points):
             reach = knots[rank, knot]
             for site in range(count):
                 onward = reach * own[FAILURE, site]
-                rest = onward * own[GIVE_UP, site]
-                if rank + 1 < ranks and own[FAILURE, site] > 0:
+                rest = onward * own[GIVE_UP, site] if onward >= NEGLIGIBLE else 0.0
+                if rank + 1 < ranks and rest > 0:
                     segment = _segment(knots, knot_count, rank + 1, onward)
-                    if onward < NEGLIGIBLE:
-                        rest = 0.0
-                    elif len(legs):
+                    if legs.size and site < NEAR_SITES:
                         for other in range(count):
-                            cost = legs[site, other] + slope[rank + 1, segment, other]
-                            scratch[other] = base[rank + 1, segment, other] + onward * cost
+                            cost = legs[DRIVE, site, other] + slope[rank + 1, segment, other]
+                            price = legs[toll, site, other] + base[rank + 1, segment, other]
+                            scratch[other] = price + onward * cost
                         # Non-negative floats sort as their bits do, and integer minima are vectorised.
                         least = bits[0]
                         for other in range(count):
                             least = min(least, bits[other])
                         bits[0] = least
                         rest = min(rest, scratch[0])
-                    else:
-                        for other in range(site + 1, count):
-                            cost = slope[rank + 1, segment, other]
-                            rest = min(rest, base[rank + 1, segment, other] + onward * cost)
-                    steps += count
+                        steps += count
+                    elif legs.size or site + 1 < count:
+                        first = 0 if legs.size else site + 1
+                        rest = min(rest, base[ranks, segment, first] + onward * slope[ranks, segment, first])
                 at_knots[knot, site] = own[PRICE, site] + reach * own[SERVE, site] + rest
-        for segment in range(max(points - 1, 1)):
-            for site in range(count):
-                low, rise = at_knots[segment, site], 0.0
-                if points > 1:
-                    rise = max(at_knots[segment + 1, site] - low, 0.0)
-                    rise /= knots[rank, segment + 1] - knots[rank, segment]
-                slope[rank, segment, site] = rise
-                base[rank, segment, site] = max(low - rise * knots[rank, segment], 0.0)
-        steps += points * count
+        _draw_chords(at_knots, knots[rank], points, count, base[rank], slope[rank])
+        if not legs.size or count > NEAR_SITES:
+            for knot in range(points):
+                for site in range(count - 2, -1, -1):
+                    at_knots[knot, site] = min(at_knots[knot, site], at_knots[knot, site + 1])
+            _draw_chords(at_knots, knots[rank], points, count, base[ranks], slope[ranks])
+        steps += 8 * points * count
     return steps
 
 
-@jit
+@jit_inner
+def _draw_chords(
+    at_knots: Floats, knots: Floats, points: int, count: int, base: Floats, slope: Floats
+) -> None:
+    for segment in range(points - 1 if points > 1 else 1):
+        for site in range(count):
+            low, rise = at_knots[segment, site], 0.0
+            if points > 1 and at_knots[segment + 1, site] > low:
+                rise = (at_knots[segment + 1, site] - low) / (knots[segment + 1] - knots[segment])
+            low -= rise * knots[segment]
+            base[segment, site], slope[segment, site] = low if low > 0 else 0.0, rise
+
+
+@jit_inner
 def _descend(
     own: Floats,
     legs: Floats,
@@ -158,6 +215,7 @@ def _descend(
     path: Ints,
     state: Floats,
     best: float,
+    tolerance: float,
     step_limit: int,
     chain: Ints,
 ) -> tuple[float, float, int]:
@@ -166,23 +224,25 @@ def _descend(
     spent[0], reach[0] = 0.0, 1.0
     for site in range(count):
         options[0, site] = own[START, site] + base[0, 0, site]
-    rank, steps, unexplored = 0, 0, np.inf
+    rank, steps, unexplored = np.int64(0), 0, np.inf
     while rank >= 0:
         site, promise = 0, np.inf
         for other in range(count):
             if options[rank, other] < promise:
                 site, promise = other, options[rank, other]
         steps += count
-        if promise >= best * (1 - TIE):
-            rank -= 1
-            continue
-        if steps > step_limit:
-            unexplored = min(unexplored, promise)
+        if promise >= best * (1 - TIE - tolerance) or steps > step_limit:
+            if promise < best * (1 - TIE):
+                unexplored = min(unexplored, promise)
             rank -= 1
             continue
         options[rank, site], path[rank] = np.inf, site
-        leg = own[START, site] if rank == 0 else legs[path[rank - 1], site] if len(legs) else 0.0
-        paid = spent[rank] + own[PRICE, site] + reach[rank] * (leg + own[SERVE, site])
+        paid = spent[rank] + own[PRICE, site] + reach[rank] * own[SERVE, site]
+        if rank == 0:
+            paid += own[START, site]
+        elif legs.size:
+            toll = TOLL_TO_LATER if rank > 1 else TOLL_TO_SECOND
+            paid += reach[rank] * legs[DRIVE, path[rank - 1], site] + legs[toll, path[rank - 1], site]
         onward = reach[rank] * own[FAILURE, site]
         if paid + onward * own[GIVE_UP, site] < best * (1 - TIE):
             best = paid + onward * own[GIVE_UP, site]
@@ -193,11 +253,13 @@ def _descend(
         rank += 1
         spent[rank], reach[rank] = paid, onward
         segment = _segment(knots, knot_count, rank, onward)
+        toll = TOLL_TO_LATER if rank > 1 else TOLL_TO_SECOND
         for other in range(count):
-            # Under perfect information a set of sites is best tried cheapest first.
-            leg = legs[site, other] if len(legs) else 0.0 if other > site else np.inf
-            cost = leg + slope[rank, segment, other]
-            options[rank, other] = paid + base[rank, segment, other] + onward * cost
+            options[rank, other] = paid + base[rank, segment, other] + onward * slope[rank, segment, other]
+            if legs.size:
+                options[rank, other] += onward * legs[DRIVE, site, other] + legs[toll, site, other]
+            elif other < site:  # under perfect information, a set of sites is best tried cheapest first
+                options[rank, other] = np.inf
         for place in range(rank):
             options[rank, path[place]] = np.inf
     return best, min(best, unexplored), steps

@@ -1,9 +1,9 @@
-from itertools import permutations
+from itertools import pairwise, permutations
 
 import numpy as np
 import pytest
 
-from models.chains import NO_SITE, best_chains, search, trips_by_trial
+from models.chains import NO_SITE, Tolls, best_chains, search, trips_by_trial
 
 
 def draw(seed, customers=4, sites=6):
@@ -94,3 +94,42 @@ def test_a_chain_ends_at_a_site_that_cannot_fail():
 def test_no_sites_leave_the_penalty():
     found = best_chains(np.zeros((2, 0)), np.zeros(0), np.array([4.0, 5]), np.zeros((2, 0)), depth=2)
     assert found.value.tolist() == found.bound.tolist() == [4, 5]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_tolls_on_overlapping_groups_match_enumeration(seed):
+    out, between, home, failure, penalty, prices = draw(seed, sites=5)
+    groups, amounts = [{0, 1, 2}, {2, 3}], np.random.default_rng(seed).uniform(0, 20, (4, 4))
+    trips = trips_by_trial(
+        out, between, home, np.arange(5.0), failure, penalty, weight=np.full(4, 2.0), depth=4
+    )
+    found = search(trips, prices, tolls=Tolls(np.array([[0, 1, 2], [2, NO_SITE, 3]]), amounts))
+    for row in range(4):
+        values = []
+        for chain in every_chain(5, 4):
+            uses = [
+                (bool(group & set(chain[:2])), sum(set(leg) <= group for leg in pairwise(chain)))
+                for group in groups
+            ]
+            value = trial_value(chain, out[row], between, home[row], failure, penalty[row])
+            values.append(2 * value + prices[row, list(chain)].sum() + amounts[row] @ np.ravel(uses))
+        assert found.value[row] == pytest.approx(min(values), rel=1e-11)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_many_sites_match_enumeration_and_a_tolerance_keeps_the_bound(seed):
+    out, between, home, failure, penalty, prices = draw(seed, sites=90)
+    # The best backups are then the sites that lie farthest from the first customer.
+    between[:, np.argsort(out[0] + home[0])[:70]] += 500
+    trips = trips_by_trial(out, between, home, np.zeros(90), failure, penalty, weight=np.ones(4), depth=3)
+    found, rough = search(trips, prices), search(trips, prices, tolerance=0.2)
+    out, home, between = (np.minimum(part, 1e200) for part in (out, home, between + np.diag([np.inf] * 90)))
+    a, b, c = np.ix_(*[range(90)] * 3)
+    for row in range(4):
+        paid, reach, least = 0.0, 1.0, penalty[row]
+        for site, leg in ((a, out[row, a]), (b, between[a, b]), (c, np.where(a == c, 1e200, between[b, c]))):
+            paid = paid + prices[row, site] + reach * (leg + (1 - failure[site]) * home[row, site])
+            reach = reach * failure[site]
+            least = min(least, (paid + reach * (home[row, site] + penalty[row])).min())
+        assert found.value[row] == pytest.approx(least, rel=1e-11)
+        assert 0.799 * rough.value[row] <= rough.bound[row] <= least * (1 + 1e-11)

@@ -38,6 +38,15 @@ class Trips:
 
 
 @dataclass(frozen=True)
+class Tolls:
+    """Prices for the use of groups of sites, under imperfect information at a depth above 1."""
+
+    groups: Ints  # a row of sites for each group, padded with NO_SITE
+    # Column 2g is paid if the first or second site is in group g, and 2g + 1 for each leg within it.
+    amounts: Floats
+
+
+@dataclass(frozen=True)
 class Chains:
     sites: Ints  # customers × min(depth, sites), in the order tried, padded with NO_SITE
     value: Floats  # expected cost and penalty, plus the prices of the chain's sites
@@ -76,19 +85,30 @@ def trips_by_trial(
 
 
 def search(
-    trips: Trips, prices: Floats, *, step_limit: int = UNLIMITED, deadline: Deadline | None = None
+    trips: Trips,
+    prices: Floats,
+    *,
+    tolls: Tolls | None = None,
+    tolerance: float = 0.0,
+    step_limit: int = UNLIMITED,
+    deadline: Deadline | None = None,
 ) -> Chains:
-    """The cheapest chains, unless a customer's search takes `step_limit` steps or the deadline passes."""
+    """The cheapest chains, to within a relative `tolerance`.
+
+    A customer's search is cut short after `step_limit` steps, and the whole search at the deadline.
+    """
     count = len(trips.penalty)
     prices = _plain(np.broadcast_to(prices, trips.serve.shape))
+    tolls = tolls or Tolls(np.zeros((0, 0), dtype=np.int64), np.zeros((count, 0)))
+    charges = prices, np.ascontiguousarray(tolls.groups), _plain(tolls.amounts)
     sites = np.full((count, trips.depth), NO_SITE, dtype=np.int64)
     value, bound = trips.penalty * trips.weight, np.zeros(count)
     done = 0
     while done < count:
         done = search_rows(
             *(trips.start, trips.serve, trips.give_up, trips.penalty, trips.weight, trips.between),
-            *(trips.failure, trips.order, trips.knots, trips.knot_count, prices),
-            *(done, step_limit, STEPS_PER_CALL, sites, value, bound),
+            *(trips.failure, trips.order, trips.knots, trips.knot_count, *charges),
+            *(done, tolerance, step_limit, STEPS_PER_CALL, sites, value, bound),
         )
         if deadline is not None and deadline.passed:
             break
@@ -124,13 +144,15 @@ def _trips(
 def _knots(failure: Floats, depth: int) -> tuple[Floats, Ints]:
     """Points that span the chances of reaching each rank. Nobody goes on from a site that cannot fail."""
     fallible = failure[failure > 0]
-    least, most = (float(fallible.min()), float(fallible.max())) if fallible.size else (1.0, 1.0)
+    least, usual, most = np.quantile(fallible, [0, 0.25, 1]).tolist() if fallible.size else (1.0, 1.0, 1.0)
     knots, counts = np.zeros((depth, MOST_SEGMENTS + 1)), np.zeros(depth, dtype=np.int64)
     for rank in range(depth):
-        low, high = max(least**rank, NEGLIGIBLE), max(most**rank, NEGLIGIBLE)
-        segments = math.ceil(math.log(high / low, KNOT_RATIO) - 1e-6)
-        counts[rank] = min(segments, MOST_SEGMENTS) + 1
+        lowest, low, high = (max(chance**rank, NEGLIGIBLE) for chance in (least, usual, most))
+        segments = round(math.log(high / low, KNOT_RATIO)) if rank + 1 < depth else 0
+        # The lowest segment is stretched over the rare, very small chances.
+        counts[rank] = min(max(segments, int(high > lowest * (1 + 1e-6))), MOST_SEGMENTS) + 1
         knots[rank, : counts[rank]] = np.geomspace(low, high, counts[rank])
+        knots[rank, 0] = lowest
     return knots, counts
 
 

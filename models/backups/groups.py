@@ -1,0 +1,81 @@
+"""Cuts on groups of sites, which stop a chain from hopping between neighbours that are each half open.
+
+If n sites of a group are open, a chain has its first or second site there at most min(n, 1) times, and at
+most max(n − 1, 0) legs within the group. So one customer's early visit and another's legs sum to at most n.
+
+Prices and usage have a column for each site, then two for each group: early visits, and legs within it.
+"""
+
+import numpy as np
+
+from models.arrays import Bools, Floats, Ints
+from models.chains import NO_SITE
+
+LARGEST_GROUP = 24
+NEW_GROUPS = 30
+MOST_GROUPS = 400
+# Usage is a noisy average, so a smaller violation means little.
+LEAST_VIOLATION = 0.05
+# A site in this many new groups starts no other.
+OVERLAP = 2
+
+
+def membership(groups: Ints, sites: int) -> Bools:
+    """[site, group], with a last row for NO_SITE."""
+    inside = np.zeros((sites + 1, len(groups)), dtype=bool)
+    inside[groups, np.arange(len(groups))[:, None]] = True
+    inside[NO_SITE] = False
+    return inside
+
+
+def usage_of(chains: Ints, inside: Bools) -> Floats:
+    """How often each chain pays each price."""
+    sites = len(inside) - 1
+    usage = np.zeros((len(chains), sites + 2 * inside.shape[1]))
+    rows, ranks = np.nonzero(chains != NO_SITE)
+    usage[rows, chains[rows, ranks]] = 1
+    if inside.size:
+        there = inside[chains.T]
+        usage[:, sites::2] = there[0] | there[1]
+        usage[:, sites + 1 :: 2] = (there[:-1] & there[1:]).sum(axis=0, dtype=np.int8)
+    return usage
+
+
+def violated_groups(
+    chains: Ints, weights: Floats, opening: Floats, likest: Ints, free: Bools, known: Ints
+) -> Ints:
+    """New groups, each a site and those most like it. `chains` is [rank, iteration, customer]."""
+    found = []
+    for centre in np.flatnonzero(free & (opening > 0.02)).tolist():
+        ball = likest[centre][free[likest[centre]]][:LARGEST_GROUP]
+        violation = _most_usage(chains, weights, ball, len(free)) - np.cumsum(opening[ball])
+        # Sites that nobody uses yet are taken in too, or they would stand in for the others.
+        size = int(np.flatnonzero(violation >= violation.max() - 0.005)[-1]) + 1
+        if size > 1 and violation.max() > LEAST_VIOLATION:
+            found.append((-violation.max(), centre, ball[:size]))
+    seen = {frozenset(group[group != NO_SITE].tolist()) for group in known}
+    covered, new = np.zeros(len(free)), []
+    for _, centre, ball in sorted(found, key=lambda entry: entry[:2]):
+        if covered[centre] < OVERLAP and (members := frozenset(ball.tolist())) not in seen:
+            seen.add(members)
+            covered[ball] += 1
+            new.append(np.pad(ball, (0, LARGEST_GROUP - len(ball)), constant_values=NO_SITE))
+    room = min(NEW_GROUPS, MOST_GROUPS - len(known))
+    return np.array(new[:room], dtype=np.int64).reshape(-1, LARGEST_GROUP)
+
+
+def _most_usage(chains: Ints, weights: Floats, ball: Ints, sites: int) -> Floats:
+    """For the first 1, 2, … sites of the ball: the most early visits plus the most legs, over customers."""
+    size, customers = len(ball), chains.shape[2]
+    position = np.full(sites + 1, size, dtype=np.int8)
+    position[ball] = np.arange(size)
+    joins = position[chains]
+
+    def most(first_counted: Ints) -> Floats:
+        """Each event counts from the size of group at which it first falls within the group."""
+        events = np.flatnonzero(first_counted < size)
+        cells = events % customers * size + first_counted.ravel()[events]
+        totals = np.bincount(cells, weights[events // customers % len(weights)], customers * size)
+        return totals.reshape(customers, size).cumsum(axis=1).max(axis=0)
+
+    return most(np.minimum(joins[0], joins[1])) + most(np.maximum(joins[:-1], joins[1:]))
