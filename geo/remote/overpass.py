@@ -70,7 +70,8 @@ def fetch_elements(
     client: Client, base: str, queries: Sequence[str], work: Path, known: Version | None, *, roads: bool
 ) -> Download:
     """Merge the answers into one file. Their timestamps and their order do not count as content."""
-    url, found, stamps = f"{base.rstrip('/')}/interpreter", {}, []
+    url, stamps = f"{base.rstrip('/')}/interpreter", []
+    found: dict[tuple[int, int], Element] = {}
     for number, query in enumerate(queries):
         client.report(done=number, total=len(queries))
         elements, stamp = client.retrying(url, partial(_ask, client, url, query))

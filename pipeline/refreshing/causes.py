@@ -25,7 +25,7 @@ def causes(old: Json, new: Json) -> list[Json]:
 
 
 def _flat(table: Json, prefix: str = "") -> Json:
-    flat = {}
+    flat: Json = {}
     for key, value in table.items():
         flat |= (
             _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}

@@ -9,7 +9,6 @@ from pipeline.cache import Stages
 from pipeline.errors import InputError
 from pipeline.folder import hold, replacing
 from pipeline.outputs import OF_THE_OLD_PLAN, PLAN, PLAN_FILES, read_summary, write_json, write_plan
-from pipeline.planning import plan, recorded_settings
 from pipeline.progress import Progress, log
 from pipeline.refreshing import history
 from pipeline.refreshing.causes import causes
@@ -49,7 +48,7 @@ def refresh(
         old = _old_summary(folder)
         now = {
             "inputs": describe_inputs(study, sources),
-            "settings": recorded_settings(study),
+            "settings": study.settings.model_dump(mode="json", exclude_none=True),
             "version": __version__,
         }
         missing = [name for name in PLAN_FILES if not (folder / name).is_file()]
@@ -62,6 +61,7 @@ def refresh(
 def _plan_again(
     study: Study, stages: Stages, folder: Path, old: dict[str, Any] | None, missing: list[str]
 ) -> RefreshResult:
+    from pipeline.planning import plan
     from pipeline.refreshing.changes import compare
     from pipeline.refreshing.wording import as_markdown
 

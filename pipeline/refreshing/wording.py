@@ -87,7 +87,7 @@ def _model_lines(found: Json, *, most: int) -> Iterator[str]:
     if rescored is None:
         return
     if not decisions:
-        yield "The decision is the same."
+        yield "The decision is the same, so on the new data the old plan scores as the new one does."
     elif rescored["status"] == "infeasible":
         yield f"The old plan no longer works. {rescored['reason']}"
     elif rescored["status"] == "unknown":
@@ -123,18 +123,25 @@ def _road_groups(changes: Json) -> Iterator[tuple[str, list[str]]]:
     """A heading and its streets, the longest first."""
     for hazmat, kinds in changes["roads"].items():
         for kind, roads in kinds.items():
-            metres: dict[str, float] = defaultdict(float)
+            by_name = defaultdict(list)
             for road in roads:
-                where = f"way {road['osm_way_id']:.0f}" if road.get("osm_way_id") else road["road_id"]
-                metres[f"{road['name']} ({where}" if road.get("name") else f"unnamed ({where}"] += (
-                    road.get("length_m") or 0
+                by_name[road.get("name") or "unnamed"].append(road)
+            ranked = sorted(by_name.items(), key=lambda street: -_metres(street[1]))
+            if roads:
+                yield (
+                    f"For {hazmat}, {len(roads):,} road(s) {_ROAD_WORDS[kind]}",
+                    [_street(*street) for street in ranked],
                 )
-            streets = [
-                f"{street}, {length:,.0f} m)" if length else f"{street})"
-                for street, length in sorted(metres.items(), key=lambda item: -item[1])
-            ]
-            if streets:
-                yield f"For {hazmat}, {len(roads):,} road(s) {_ROAD_WORDS[kind]}", streets
+
+
+def _metres(roads: list[Json]) -> float:
+    return sum(road.get("length_m") or 0 for road in roads)
+
+
+def _street(name: str, roads: list[Json]) -> str:
+    ids = [f"way {road['osm_way_id']:.0f}" if road.get("osm_way_id") else road["road_id"] for road in roads]
+    length = f", {_metres(roads):,.0f} m" if _metres(roads) else ""
+    return f"{name} ({some(list(dict.fromkeys(ids)), 2)}{length})"
 
 
 def _moved(found: Json) -> bool:

@@ -148,7 +148,7 @@ def _document(path: Path, region: dict[str, Any], osm: Path | str | None, popula
             "petrol": {"radius_m": 800, "truckload": TRUCKLOAD, "cost_per_hour": 100, "tunnel_code": "D"}
         },
         "tables": {},
-        "solver": {"gap": 0.01, "time_limit_s": 60},
+        "solver": {"time_limit_s": 60},
         "depots": {"budget_slack": 0.1},
     }
 

@@ -17,7 +17,6 @@ _REMARKS = {
     "hazmat.petrol.cost_per_hour": "for one truck",
     "hazmat.petrol.tunnel_code": "ADR code, B to E",
     "depots.budget_slack": "spend up to this share more than the cheapest plan, to lower risk",
-    "solver.gap": "stop within this share of the best possible risk",
 }
 _INTRODUCTIONS = {
     "hazmat.petrol": "These values are assumptions. Replace them with those of your material.",

@@ -31,6 +31,14 @@ def server():
         yield server
 
 
+@pytest.fixture(autouse=True)
+def _blank_report(monkeypatch):
+    """Drawing the map would take most of these tests' time. The child processes do draw it."""
+    monkeypatch.setattr(
+        "pipeline.report.writing.write_report", lambda atlas, summary, page, *rest: page.touch()
+    )
+
+
 def publish(server, folder, hazmat=None):
     town = shortcut_town({"name": STREET, "hazmat": hazmat})
     server.publish_extracts({"town": (BOX, pbf(town, folder))})
@@ -188,6 +196,23 @@ def test_the_old_decision_is_scored_on_the_new_data(tmp_path):
     assert "The old plan no longer works." in ran.out
 
 
+def test_a_ban_is_reported_with_its_street(tmp_path):
+    town = shortcut_town({"name": STREET})
+    for way in (0, 2):
+        town.ways[way][1]["name"] = STREET
+    town.write(tmp_path / "town.osm")
+    town.raster(tmp_path / "people.tif", lambda x, y: 1000.0 * (abs(x - 2.5) + abs(y) < 0.5), half_km=7)
+    sections = {"roads": {"osm": "town.osm"}, "population": {"source": "people.tif"}, "bans": {}}
+    tables = {"sites": town.table("S", [(0, 0)]), "customers": town.table("C", [(5, 0)], demand=1)}
+    study = pipeline.load_study(write_study(tmp_path, sections, **tables))
+    refresh(study.with_overrides({"bans.max_road_bans": 0}))
+    bans = refresh(study).changes["models"]["bans"]
+    (ban,) = bans["decision"]["banned_roads"]["added"]
+    assert (ban["name"], ban["item"][1]) == (STREET, "hazmat")
+    assert bans["old_plan_now"]["risk"] == pytest.approx(bans["old"]["risk"])
+    assert bans["new"]["risk"] < bans["old"]["risk"]
+
+
 def test_a_closed_part_of_a_split_way_and_a_deleted_road_are_reported():
     def roads(*rows):
         lines = [shapely.LineString([(start, y), (end, y)]) for _, _, start, end, y in rows]
@@ -285,7 +310,7 @@ def test_a_killed_refresh_leaves_the_old_plan_or_the_new(server, tmp_path):
     assert [snapshot(entry) for entry in (out / "history").iterdir()] == [old]
 
 
-def test_a_second_process_exits_6(server, tmp_path):
+def test_a_second_process_exits_6_until_the_first_is_gone(server, tmp_path):
     study, asked, released = small_depots(tmp_path), threading.Event(), threading.Event()
     table = (tmp_path / "sites.csv").read_bytes()
     server.files["/sites.csv"] = lambda seen: asked.set() or (released.wait(120) and table)
@@ -295,6 +320,7 @@ def test_a_second_process_exits_6(server, tmp_path):
             assert asked.wait(120)
             second = subprocess.run(command, capture_output=True, text=True)
         finally:
+            first.kill()
             released.set()
-    assert (first.returncode, second.returncode) == (0, 6)
-    assert "Another run" in second.stderr
+    assert (second.returncode, "Another run" in second.stderr) == (6, True)
+    assert hazplan("refresh", study).code == 0
