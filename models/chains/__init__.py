@@ -1,7 +1,7 @@
 """The cheapest chain of backup sites for each customer, where using a site has a price."""
 
-from models.chains.search import (
-    NO_SITE,
+from models.chains.kernel import NO_SITE
+from models.chains.pricing import (
     Chains,
     Tolls,
     Trips,
