@@ -79,7 +79,14 @@ class Ascent:
         self._floor = PRICE_FLOOR * float(np.median(self._fixed_cost[self._free]))
         self._stride, self._misses, self._step_limit = max(start.stride, LEAST_FIRST_STRIDE), 0, QUICK_STEPS
         self._recent: deque[Ints] = deque(maxlen=REMEMBERED)
-        self._resume(start, opened)
+        self._price: Floats = start.price.toarray()
+        self._usage: Floats = start.usage.toarray()
+        self._groups, self._levy = np.where(closed[start.groups], NO_SITE, start.groups), start.levy
+        self._inside = membership(self._groups, self._sites)
+        self._drop_decided(opened)
+        self._shortlist = (self._price + self._usage)[:, : self._sites] > 0
+        # What the chains found at these prices cost, and by how much better ones might undercut them.
+        self._value, self._unproven = 0.0, 0.0
         self.bound = 0.0
         self.opening = np.zeros(self._sites)  # how far each free site is open in the relaxation
         self._prove()
@@ -109,34 +116,30 @@ class Ascent:
     def tighten(self) -> None:
         """Drop the groups that earn nothing, and add some that the recent chains violate."""
         self._keep_groups(self._levy > 0)
-        weights = (1 - AVERAGING) ** np.arange(len(self._recent))[::-1]
+        weights: Floats = np.power(1 - AVERAGING, np.arange(len(self._recent))[::-1])
         weights /= weights.sum()
         chains = np.ascontiguousarray(np.transpose(self._recent, (2, 0, 1)))
         new = violated_groups(chains, weights, self.opening, self._reduced.likest, self._free, self._groups)
         if not len(new):
             return
         inside = membership(new, self._sites)
-        usage = sum(
-            weight * usage_of(past, inside) for weight, past in zip(weights, self._recent, strict=True)
-        )
+        usage = np.zeros((len(self._usage), self._sites + 2 * len(new)))
+        for weight, past in zip(weights, self._recent, strict=True):
+            usage += weight * usage_of(past, inside)
         self._usage = np.hstack([self._usage, usage[:, self._sites :]])
         self._price = np.pad(self._price, ((0, 0), (0, 2 * len(new))))
         self._groups, self._levy = np.vstack([self._groups, new]), np.pad(self._levy, (0, len(new)))
         self._inside = membership(self._groups, self._sites)
 
-    def _resume(self, start: Start, opened: Bools) -> None:
-        sites = self._sites
-        self._price, self._usage, self._levy = start.price.toarray(), start.usage.toarray(), start.levy
-        self._groups = np.where(self._closed[start.groups], NO_SITE, start.groups)
-        inside = membership(self._groups, sites)[:sites]
+    def _drop_decided(self, opened: Bools) -> None:
+        sites, inside = self._sites, self._inside[: self._sites]
         # A group with an open site cuts nothing more than its sites do, so they inherit its prices.
         spent = inside[opened].any(axis=0)
         for group in np.flatnonzero(spent).tolist():
             self._price[:, :sites] += np.outer(self._price[:, sites + 2 * group + 1], inside[:, group])
-        self._keep_groups(~spent & inside.any(axis=0))
+        self._keep_groups(~spent & (inside.sum(axis=0) > 0))
         self._price[:, :sites] *= self._free
         self._usage[:, :sites] *= ~self._closed
-        self._shortlist = (self._price[:, :sites] > 0) | (self._usage[:, :sites] > 0)
 
     def _keep_groups(self, kept: Bools) -> None:
         columns = np.concatenate([np.ones(self._sites, dtype=bool), np.repeat(kept, 2)])
@@ -150,9 +153,9 @@ class Ascent:
         budget = np.concatenate([self._left_after(levy).clip(0), np.repeat(levy, 2)])
         level = np.empty(len(budget))
         step_prices(
-            *(self._price, self._usage, self._share, self._floor, self._fixed_cost, self._groups),
-            *(rise, levy, budget, trial, level),
-        )
+            self._price, self._usage, self._share, self._floor, self._fixed_cost, self._groups,
+            rise, levy, budget, trial, level,
+        )  # fmt: skip
         self.opening = level[: self._sites]
         return trial, levy
 

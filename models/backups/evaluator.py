@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from models.arrays import Bools, Floats, Ints
+from models.arrays import Floats, Ints
 from models.backups.problem import NO_SITE, BackupPlan, BackupProblem, BackupScore, Routes
 from models.errors import InvalidPlanError
 
@@ -97,6 +98,6 @@ def _check(problem: BackupProblem, plan: BackupPlan) -> None:
     _refuse(customers, (used & ~plan.is_open[chains]).any(axis=1), "has a closed site")
 
 
-def _refuse(ids: tuple[str, ...], broken: Bools, fault: str) -> None:
-    if broken.any():
+def _refuse(ids: tuple[str, ...], broken: ArrayLike, fault: str) -> None:
+    if np.any(broken):
         raise InvalidPlanError(f"{ids[int(np.argmax(broken))]} {fault}")

@@ -57,13 +57,13 @@ class Layouts:
         paying = np.min(cost, axis=1, where=layout, initial=np.inf).clip(0, cost.max(axis=1, initial=0.0))
         last, batch = self.score(layout), reduced.trips.depth
         while not layout.all():
-            for _ in range(min(batch, np.count_nonzero(~layout))):
+            for _ in range(min(batch, int((~layout).sum()))):
                 totals = reduced.fixed_cost + np.minimum(cost, paying[:, None]).sum(axis=0)
                 site = np.argmin(np.where(layout, np.inf, totals))
                 layout[site], paying = True, np.minimum(paying, cost[:, site])
             if self.score(layout) >= last or self._deadline.passed:
                 return
-            last, batch = self.score(layout), min(1 + np.count_nonzero(layout & ~opened) // 2, 50)
+            last, batch = self.score(layout), min(1 + int((layout & ~opened).sum()) // 2, 50)
 
     def round(self, opening: Floats, opened: Bools, *, polish: bool) -> None:
         """Make a layout from sites that are partly open, and improve it if asked."""

@@ -39,8 +39,8 @@ class BackupProblem:
     @property
     def ranks(self) -> int:
         """The longest chain that could be of use."""
-        fallible = np.count_nonzero(self.failure_probability[~self.excluded])
-        return int(min(self.depth, np.count_nonzero(~self.excluded), fallible + 1))
+        failure = self.failure_probability[~self.excluded]
+        return min(self.depth, len(failure), int(np.count_nonzero(failure)) + 1)
 
     @property
     def drives_on(self) -> bool:

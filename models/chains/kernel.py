@@ -59,7 +59,7 @@ def search_rows(
     for row in range(first_row, len(penalty)):
         if steps_left <= 0:
             return row
-        count = np.int64(0)
+        count = 0
         for place in range(width):
             site = order[row, place]
             position[site] = NO_SITE
@@ -224,7 +224,7 @@ def _descend(
     spent[0], reach[0] = 0.0, 1.0
     for site in range(count):
         options[0, site] = own[START, site] + base[0, 0, site]
-    rank, steps, unexplored = np.int64(0), 0, np.inf
+    rank, steps, unexplored = 0, 0, np.inf
     while rank >= 0:
         site, promise = 0, np.inf
         for other in range(count):

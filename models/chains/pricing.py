@@ -100,16 +100,16 @@ def search(
     count = len(trips.penalty)
     prices = _plain(np.broadcast_to(prices, trips.serve.shape))
     tolls = tolls or Tolls(np.zeros((0, 0), dtype=np.int64), np.zeros((count, 0)))
-    charges = prices, np.ascontiguousarray(tolls.groups), _plain(tolls.amounts)
+    groups, amounts = np.ascontiguousarray(tolls.groups), _plain(tolls.amounts)
     sites = np.full((count, trips.depth), NO_SITE, dtype=np.int64)
     value, bound = trips.penalty * trips.weight, np.zeros(count)
     done = 0
     while done < count:
         done = search_rows(
-            *(trips.start, trips.serve, trips.give_up, trips.penalty, trips.weight, trips.between),
-            *(trips.failure, trips.order, trips.knots, trips.knot_count, *charges),
-            *(done, tolerance, step_limit, STEPS_PER_CALL, sites, value, bound),
-        )
+            trips.start, trips.serve, trips.give_up, trips.penalty, trips.weight, trips.between,
+            trips.failure, trips.order, trips.knots, trips.knot_count, prices, groups, amounts,
+            done, float(tolerance), step_limit, STEPS_PER_CALL, sites, value, bound,
+        )  # fmt: skip
         if deadline is not None and deadline.passed:
             break
     return Chains(sites, value, bound)

@@ -217,7 +217,8 @@ def _customers_layer(case: Case, columns: dict[str, Any]) -> Layer:
     if not customers.has_places:
         return Layer(table)
     points = shapely.points(customers.lon, customers.lat)
-    return Layer(table, "Point", np.where(np.isfinite(customers.lon), points, None))
+    points[np.isnan(customers.lon)] = None
+    return Layer(table, "Point", points)
 
 
 def _stored_plan(problem: BackupProblem, sites: pd.DataFrame, legs: pd.DataFrame) -> BackupPlan:
