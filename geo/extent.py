@@ -49,7 +49,7 @@ class Extent:
 
     def framed(self, margin: float, *, aspects: tuple[float, float] = (0, math.inf)) -> Self:
         """With a share of the longer side added all round, and widened or heightened to these aspects."""
-        bottom, top = northing(self.south), northing(self.north)
+        bottom, top = float(northing(self.south)), float(northing(self.north))
         width, height = max(self.east - self.west, _LEAST_DEGREES), max(top - bottom, _LEAST_DEGREES)
         border = 2 * margin * max(width, height)
         width, height = width + border, height + border

@@ -1,68 +1,73 @@
 """A layer of roads as a directed graph in GraphML, with the attribute names of osmnx."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from geo.earth import wrap_degrees
-from geo.markup import writable
-
-if TYPE_CHECKING:
-    from networkx import MultiDiGraph
+from geo.markup import element, escaped, leaf
 
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]*")
 _BRACKETED = re.compile(r"\[.*\]|\{.*\}", re.DOTALL)
+_TYPES = {"b": "boolean", "i": "long", "f": "double"}
+_START = '<?xml version="1.0" encoding="utf-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
 
 
-def road_graph(roads: pd.DataFrame, hazmat: str, extra: Mapping[str, Any]) -> "MultiDiGraph":
+@dataclass(frozen=True)
+class RoadGraph:
+    """The columns are attributes. Nodes are indexed by their number, and edges by those of their ends."""
+
+    about: dict[str, Any]
+    nodes: pd.DataFrame
+    edges: pd.DataFrame
+
+
+def road_graph(roads: pd.DataFrame, hazmat: str, extra: Mapping[str, Any]) -> RoadGraph:
     """An edge for each direction that the hazmat may drive. `extra` adds columns, a value for each road."""
-    import networkx as nx
-
-    table = _edge_table(roads, hazmat).assign(**extra)
-    shapes = roads.geometry.to_numpy() if "geometry" in roads else None
-    graph = nx.MultiDiGraph(hazmat=writable(hazmat))
-    if shapes is not None:
-        graph.graph |= {"crs": "epsg:4326", "simplified": True}
-    is_open = (table["access"] != "no").to_numpy(bool)
+    roads, about = roads.assign(**extra), {"hazmat": hazmat}
+    roads = roads[roads[f"access_{hazmat}"] != "no"]
     labels, ends = _node_numbers(roads, hazmat)
-    labels, ends, table = labels[is_open], ends[is_open], table[is_open]
-    nodes = [{"node": writable(label)} for label in labels.ravel()]
-    if shapes is not None:
-        shapes = shapes[is_open]
+    nodes = pd.DataFrame({"node": labels.ravel()}, index=ends.ravel())
+    forward = _edge_table(roads, hazmat).join(roads[list(extra)]).set_index(list(ends.T))
+    backward = forward.swaplevel()
+    if "geometry" in roads:
+        shapes = roads.geometry.to_numpy()
         points = np.column_stack([shapely.get_point(shapes, 0), shapely.get_point(shapes, -1)]).ravel()
-        places = zip(
-            wrap_degrees(shapely.get_x(points)).tolist(), shapely.get_y(points).tolist(), strict=True
-        )
-        nodes = [node | {"x": x, "y": y} for node, (x, y) in zip(nodes, places, strict=True)]
-    graph.add_nodes_from(zip(ends.ravel().tolist(), nodes, strict=True))
-    for is_reversed in (False, True):
-        rows = ~table["oneway"].to_numpy(bool) if is_reversed else np.ones(len(table), bool)
-        edges = table[rows].assign(reversed=is_reversed)
-        if shapes is not None:
-            lines = shapely.reverse(shapes[rows]) if is_reversed else shapes[rows]
-            edges["geometry"] = shapely.to_wkt(lines, rounding_precision=7)
-        pairs = ends[rows, :: -1 if is_reversed else 1].tolist()
-        graph.add_edges_from(
-            (*pair, _known(row)) for pair, row in zip(pairs, edges.to_dict("records"), strict=True)
-        )
-    return graph
+        nodes = nodes.assign(x=wrap_degrees(shapely.get_x(points)), y=shapely.get_y(points))
+        forward = forward.assign(geometry=shapely.to_wkt(shapes, 7))
+        backward = backward.assign(geometry=shapely.to_wkt(shapely.reverse(shapes), 7))
+        about |= {"crs": "epsg:4326", "simplified": "True"}
+    edges = pd.concat([forward.assign(reversed=False), backward[~backward["oneway"]].assign(reversed=True)])
+    return RoadGraph(about, nodes[~nodes.index.duplicated()], edges)
 
 
-def write_graphml(graph: "MultiDiGraph", path: Path, *, typed: bool) -> None:
-    """osmnx loads only text, and networkx takes only numbers as weights, so one file cannot suit both."""
-    import networkx as nx
+def write_graphml(graph: RoadGraph, path: Path, *, typed: bool) -> None:
+    """osmnx loads only text, and networkx takes only numbers as weights, so one file cannot suit both.
 
-    if not typed:
-        graph = graph.copy()
-        for values in (graph.graph, *graph.nodes.values(), *graph.edges.values()):
-            values.update({name: _as_text(value) for name, value in values.items()})
-    with path.open("wb") as file:
-        nx.write_graphml_xml(graph, file, prettyprint=False)
+    The lines are written here because networkx's writer takes several times as long on a city.
+    """
+    tables = {"graph": pd.DataFrame([graph.about]), "node": graph.nodes, "edge": graph.edges}
+    with path.open("w", encoding="utf-8") as file:
+        file.write(_START)
+        for scope, table in tables.items():
+            for name, kind in table.dtypes.items():
+                declared = _TYPES.get(kind.kind, "string") if typed else "string"
+                file.write(
+                    element("key", {"id": name, "for": scope, "attr.name": name, "attr.type": declared})
+                )
+        about = "".join(leaf("data", value, {"key": name}) for name, value in graph.about.items())
+        file.write(f'\n<graph edgedefault="directed">{about}\n')
+        for node, data in _rows(graph.nodes, typed):
+            file.write(f'<node id="{node}">{data}</node>\n')
+        for (start, end), data in _rows(graph.edges, typed):
+            file.write(f'<edge source="{start}" target="{end}">{data}</edge>\n')
+        file.write("</graph>\n</graphml>\n")
 
 
 def _edge_table(roads: pd.DataFrame, hazmat: str) -> pd.DataFrame:
@@ -88,22 +93,27 @@ def _node_numbers(roads: pd.DataFrame, hazmat: str) -> tuple[np.ndarray, np.ndar
     if all(_WHOLE_NUMBER.fullmatch(label) and len(label) < 18 for label in distinct):
         numbers = np.array(list(map(int, distinct)), dtype=np.int64)[numbers]
     ends = numbers.reshape(-1, 2)
-    # Each road at a bollard gets an end of its own, so that no path passes.
+    # Each road at a bollard gets an end of its own, so that no path passes. Published OSM ids are positive.
     barrier = roads[f"barrier_{hazmat}"]
     blocked = np.column_stack([barrier.isin([side, "both"]) for side in ("from", "to")])
-    ends[blocked] = ends.max(initial=0) + 1 + np.arange(blocked.sum())
+    ends[blocked] = ends.min(initial=0) - 1 - np.arange(blocked.sum())
     return labels, ends
 
 
-def _known(row: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: writable(value) if isinstance(value, str) else value
-        for name, value in row.items()
-        if value is not None and value == value and value != ""
-    }
+def _rows(table: pd.DataFrame, typed: bool) -> Iterator[tuple[Any, str]]:
+    """Each row's index, and its known values as XML."""
+    columns = []
+    for name, column in table.items():
+        codes, values = pd.factorize(column)
+        texts = (_text(value, typed) for value in values.tolist())
+        # The code of a missing value is -1.
+        cells = [*(text and f'<data key="{name}">{text}</data>' for text in texts), ""]
+        columns.append(np.array(cells, dtype=object)[codes])
+    return zip(table.index, map("".join, zip(*columns, strict=True)), strict=True)
 
 
-def _as_text(value: object) -> str:
-    """osmnx turns text in brackets into a list or a set, unless something follows it."""
-    text = str(value)
-    return f"{text} " if _BRACKETED.fullmatch(text) else text
+def _text(value: object, typed: bool) -> str:
+    if not isinstance(value, str):
+        return str(value).lower() if typed else str(value)
+    # osmnx turns text in brackets into a list or a set, unless something follows it.
+    return escaped(f"{value} " if not typed and _BRACKETED.fullmatch(value) else value)

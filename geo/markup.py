@@ -10,12 +10,8 @@ _REFERENCES = str.maketrans(
 )
 
 
-def writable(text: str) -> str:
-    return _UNWRITABLE.sub("\ufffd", text)
-
-
 def escaped(value: object) -> str:
-    return writable(str(value)).translate(_REFERENCES)
+    return _UNWRITABLE.sub("\ufffd", str(value)).translate(_REFERENCES)
 
 
 def element(tag: str, attributes: Mapping[str, object] | None = None, *children: str) -> str:

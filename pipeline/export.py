@@ -11,7 +11,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geo.geopackage import distinct_names, layer_names, read_geopackage
-from geo.graphml import road_graph, write_graphml
+from geo.graphml import RoadGraph, road_graph, write_graphml
 from pipeline.api import as_study
 from pipeline.errors import InputError, public_errors
 from pipeline.folder import hold, writing_to
@@ -97,7 +97,7 @@ def _hazmat(summary: dict[str, Any], chosen: str | None) -> str:
     raise InputError(f"{problem}. Choose one with --hazmat: {', '.join(names)}.")
 
 
-def _graph(layers: dict[str, pd.DataFrame], hazmat: str) -> Any:
+def _graph(layers: dict[str, pd.DataFrame], hazmat: str) -> RoadGraph:
     roads, extra = layers[_ROADS], {}
     if roads.empty:
         raise InputError("The plan has no roads to export. Use roads.osm or roads.links, or choose a layer.")

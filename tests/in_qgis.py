@@ -11,7 +11,7 @@ import json
 from pathlib import Path
 
 from qgis import core
-from qgis.PyQt.QtCore import QSize, QSizeF
+from qgis.PyQt.QtCore import QSize, QSizeF, Qt
 from qgis.PyQt.QtGui import QColor, QFont, QImage, QPainter
 
 MAP, LEGEND_WIDTH = QSize(1100, 800), 330
@@ -41,7 +41,7 @@ def render(settings):
     return job.renderedImage(), sorted(label.labelText for label in placed)
 
 
-def with_legend(image, layers):
+def with_legend(image, layers, credit):
     tree = core.QgsLayerTree()
     for layer in layers:
         node = tree.addLayer(layer)
@@ -57,6 +57,8 @@ def with_legend(image, layers):
     painter = QPainter(page)
     painter.setRenderHint(QPainter.Antialiasing)
     painter.drawImage(LEGEND_WIDTH, 0, image)
+    painter.setFont(QFont("Arial", 8))
+    painter.drawText(page.rect().adjusted(8, 0, 0, -6), Qt.AlignBottom, credit)
     context = core.QgsRenderContext.fromQPainter(painter)
     painter.scale(context.scaleFactor(), context.scaleFactor())
     core.QgsLegendRenderer(model, settings).drawLegend(context)
@@ -110,7 +112,7 @@ def opened(address):
     return project
 
 
-def examine(folder, show):
+def examine(folder, show, credit):
     plan = folder / "plan.gpkg"
     project, stored = opened(str(folder / "plan.qgz")), opened(f"geopackage:{plan}?projectName=plan")
     root = project.layerTreeRoot()
@@ -126,7 +128,7 @@ def examine(folder, show):
             group.setItemVisibilityChecked(True)
         layers = local(root.checkedLayers())
         image, found["labels"] = render(map_settings(project, layers))
-        with_legend(image, layers).save(str(folder / "qgis.png"))
+        with_legend(image, layers, credit).save(str(folder / "qgis.png"))
         blank = render(map_settings(project, []))[0]
         found["blank"] = [
             layer.name() for layer in layers if render(map_settings(project, [layer]))[0] == blank
@@ -138,7 +140,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--show", action="append", default=[])
+    parser.add_argument("--credit", default="")
     arguments = parser.parse_args()
     application = core.QgsApplication([], False)
     application.initQgis()
-    print(json.dumps([examine(folder.resolve(), arguments.show) for folder in arguments.folders]))
+    print(
+        json.dumps(
+            [examine(folder.resolve(), arguments.show, arguments.credit) for folder in arguments.folders]
+        )
+    )

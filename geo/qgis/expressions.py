@@ -3,7 +3,7 @@
 import math
 import re
 
-from geo.qgis.style import Between, Condition, Flag, OneOf, Scaled
+from geo.qgis.style import LONGEST_NAME, Between, Condition, Flag, OneOf, Scaled
 
 _SPECIAL = re.compile("([\x00-\x1f\ufffe\uffff])")
 
@@ -18,9 +18,13 @@ def size(scaled: Scaled, extra: float = 0.0) -> str:
 
 
 def label(columns: tuple[str, ...]) -> str:
-    """The columns with spaces between, leaving out any that is blank or repeats the first."""
+    """The columns with spaces between, leaving out any that is blank, long or repeats the first."""
     first, *rest = map(_column, columns)
-    others = (f"if({column} = {first}, '', coalesce(' ' || nullif({column}, ''), ''))" for column in rest)
+    others = (
+        f"if({column} <> {first} AND length({column}) > 0 AND length({column}) <= {LONGEST_NAME}, "
+        f"' ' || {column}, '')"
+        for column in rest
+    )
     return " || ".join([first, *others])
 
 

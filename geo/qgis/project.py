@@ -113,8 +113,11 @@ def _view(extent: Extent) -> str:
     from pyproj import Transformer
 
     code = _map_crs(extent)
+    west, east = extent.west, extent.east
+    if code == _WEB_MERCATOR:
+        west, east = max(west, -180), min(east, 180)
     box = Transformer.from_crs(_WGS84, code, always_xy=True).transform_bounds(
-        extent.west, extent.south, extent.east, extent.north
+        west, extent.south, east, extent.north
     )
     edges = dict(zip(("xmin", "ymin", "xmax", "ymax"), box, strict=True))
     canvas = element(
@@ -134,7 +137,8 @@ def _map_crs(extent: Extent) -> int:
     lon, lat = extent.middle
     if extent.east - extent.west <= _WIDEST_UTM_DEGREES:
         return (32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6)
-    return _PACIFIC_MERCATOR if extent.east > 180 or extent.west < -180 else _WEB_MERCATOR
+    is_pacific = abs(lon) > 90 and (extent.east > 180 or extent.west < -180)
+    return _PACIFIC_MERCATOR if is_pacific else _WEB_MERCATOR
 
 
 @cache

@@ -91,6 +91,8 @@ class Fill:
 Symbol = Marker | Stroke | Fill
 CASING_MM = 0.5
 OUTLINE_MM = 0.3
+# A longer name would hide the map, so its label is the id alone.
+LONGEST_NAME = 20
 
 
 @dataclass(frozen=True)

@@ -87,8 +87,10 @@ def risk_unit(summary: dict[str, Any]) -> str | None:
 
 def _extent(drawn: Mapping[str, Layer]) -> Extent | None:
     """Around the stops and routes, or without any around the roads."""
-    extent = Extent.around(layer.shapes for name, layer in drawn.items() if name != "roads")
-    extent = extent or Extent.around(layer.shapes for layer in drawn.values())
+    shapes = {name: layer.shapes for name, layer in drawn.items() if layer.shapes is not None}
+    extent = Extent.around(shapes[name] for name in shapes if name != "roads") or Extent.around(
+        shapes.values()
+    )
     return extent.framed(_MARGIN, aspects=_ASPECTS) if extent else None
 
 

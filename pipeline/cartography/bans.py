@@ -24,9 +24,9 @@ from pipeline.cartography.parts import (
 )
 
 _BAN = Stroke(
-    palette.FORBIDDEN, 1.1, casing=True, sign=Marker("no entry", palette.FORBIDDEN, 3.0, palette.WHITE)
+    palette.FORBIDDEN, 1.1, casing=True, sign=Marker("no entry", palette.FORBIDDEN, 3.4, palette.WHITE)
 )
-_CROWDED_BAN = replace(_BAN, width=0.8, sign=Marker("no entry", palette.FORBIDDEN, 2.1, palette.WHITE))
+_CROWDED_BAN = replace(_BAN, width=0.8, sign=Marker("no entry", palette.FORBIDDEN, 2.6, palette.WHITE))
 _MANY_BANS = 40
 
 
@@ -37,10 +37,11 @@ def chapter(layers: Mapping[str, Layer], result: dict[str, Any]) -> Chapter:
     ban_rule = Rule("Banned road", _CROWDED_BAN if len(bans) > _MANY_BANS else _BAN)
     route_rules = _route_rules(routes, result["policy"])
 
-    def of_hazmat(hazmat: str | None) -> tuple[View, View]:
+    def of_hazmat(hazmat: str | None) -> tuple[View, ...]:
         subset, load = (OneOf("hazmat", (hazmat,)), f" for {hazmat}") if hazmat else (None, "")
         return (
             View("banned_roads", f"Bans{load}", (ban_rule,), subset),
+            customers(),
             View("shipment_routes", f"Routes{load}, width by amount", route_rules, subset),
         )
 
@@ -48,10 +49,10 @@ def chapter(layers: Mapping[str, Layer], result: dict[str, Any]) -> Chapter:
     by_hazmat = [Group(hazmat, views) for hazmat, views in parts.items()]
     lines = (switch("Hazmat", by_hazmat),) if len(parts) > 1 else parts[""]
     change = _risk_change(layers["road_risk_change"].table)
-    group = Group("Road and site bans", (sites, customers(), *lines, replace(change, visible=False)))
+    group = Group("Road and site bans", (sites, *lines, replace(change, visible=False)))
     maps = [
-        Map(f"Bans and routes{f' for {hazmat}' if hazmat else ''}", (sites, banned, customers(), driven))
-        for hazmat, (banned, driven) in list(parts.items())[:MOST_MAPS]
+        Map(f"Bans and routes{f' for {hazmat}' if hazmat else ''}", (sites, *views))
+        for hazmat, views in list(parts.items())[:MOST_MAPS]
     ]
     if (
         layers["road_risk_change"].shapes is not None

@@ -9,5 +9,5 @@ INK, GREY, ROAD, WHITE = "#1d252c", "#7d868f", "#b4bac0", "#ffffff"
 FORBIDDEN = "#c4001a"
 
 # These darken step by step, so their order shows without any hue.
-RISK = ("#c9cdd1", "#f2c14e", "#f2884b", "#d1426b", "#86277f", "#2c115f")
+RISK = ("#c0c5ca", "#f2c14e", "#f2884b", "#d1426b", "#86277f", "#2c115f")
 PEOPLE = ("#f7f3e8", "#efe8d5", "#e5dabf", "#d8caa8")

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TypeVar
 
 import pandas as pd
 
@@ -12,8 +11,6 @@ from geo.geopackage import Layer
 from geo.qgis.style import Between, Condition, Group, Marker, Rule, Scaled, Stroke, View, matching, numbers
 from pipeline.cartography import palette
 from pipeline.report.wording import figure
-
-Member = TypeVar("Member", Group, View)
 
 MOST_NAMED_SITES = 20
 # A report shows at most this many maps of one kind; QGIS has them all.
@@ -45,7 +42,7 @@ class Chapter:
     maps: tuple[Map, ...]
 
 
-def switch(title: str, members: Sequence[Member]) -> Group | View:
+def switch(title: str, members: Sequence[Group | View]) -> Group | View:
     """Show one of the members at a time, beginning with the first."""
     if len(members) == 1:
         return members[0]

@@ -39,7 +39,7 @@ def graded_roads(roads: pd.DataFrame, hazmat: str) -> View | None:
         rules.append(Rule(span(low, high), Stroke(colour, width), (within, is_open)))
     rules.reverse()
     if closed.holds(roads).any():
-        rules.append(Rule("Closed to this load", Stroke(palette.SKY, 0.2, dashes=(0.6, 0.4)), (closed,)))
+        rules.append(Rule("Closed to this load", Stroke(palette.BLUE, 0.25, dashes=(0.6, 0.4)), (closed,)))
     return View("roads", f"Risk of {hazmat}: people exposed per million truck-km", tuple(rules))
 
 

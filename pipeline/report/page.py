@@ -1,27 +1,16 @@
 """Fill the templates. Every value is escaped, and a misspelt name is an error."""
 
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
-from jinja2.bccache import Bucket
 
 from pipeline.phrases import some
 from pipeline.report.wording import change, figure, listing, named, percent, plural
 from pipeline.version import __version__
 
 TEMPLATES = Path(__file__).with_name("templates")
-_COMPILED = Path(__file__).with_name("__pycache__")
-
-
-class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
-    """Compiling is most of a small report's time. Like Python's own cache, this need not be writable."""
-
-    def dump_bytecode(self, bucket: Bucket) -> None:
-        with suppress(OSError):
-            super().dump_bytecode(bucket)
 
 
 def render(template_name: str, **context: Any) -> str:
@@ -38,7 +27,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
-        bytecode_cache=_CompiledTemplates(str(_COMPILED), f"%s.{__version__}.{jinja2.__version__}.jinja"),
     )
     environment.filters |= {
         function.__name__: function for function in (change, figure, listing, named, percent, plural, some)

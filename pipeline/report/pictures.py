@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from geo.earth import metres_per_degree
-from geo.qgis.style import Rule, View, matching
+from geo.qgis.style import LONGEST_NAME, Rule, View, matching
 from pipeline.cartography.atlas import Atlas
 from pipeline.cartography.parts import Map
 from pipeline.report.canvas import PIXELS_PER_MM, MapCanvas
@@ -19,7 +19,6 @@ LABEL_PIXELS = 21
 # On a phone the map shrinks more than its labels do.
 _PHONE_LABEL_PIXELS = 44
 _LETTER_WIDTH = 0.62
-_LONGEST_NAME = 28
 _DARK = 140
 Box = tuple[float, float, float, float]
 
@@ -128,8 +127,8 @@ class Painter:
                 for (site, *rest), (x, y), size in zip(
                     texts, self._canvas.places(shapes).tolist(), sizes.tolist(), strict=True
                 ):
-                    name = " ".join(text for text in rest if text != site)
-                    yield rule.muted, _short(site), _short(name), x, y, size * PIXELS_PER_MM / 2
+                    name = " ".join(text for text in rest if text != site and len(text) <= LONGEST_NAME)
+                    yield rule.muted, _short(site), name, x, y, size * PIXELS_PER_MM / 2
 
     def _is_free(self, box: Box, taken: list[Box]) -> bool:
         west, south, east, north = box
@@ -144,4 +143,4 @@ def _box(x: float, y: float, left: bool, below: bool, letters: int, height: floa
 
 def _short(text: str) -> str:
     text = " ".join(text.split())
-    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
+    return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 1] + "…"

@@ -117,7 +117,7 @@ def test_depots_are_sized_by_stock_and_bans_are_shown_by_hazmat(seen, results):
     assert sorted(seen["awkward"]["alone"]["depots"]["sizes"]) == pytest.approx(
         sorted(2.4 + 4.6 * np.sqrt(stock / 10))
     )
-    bans, routes = member(seen["awkward"]["tree"], "Road and site bans", "Hazmat", GAS)["members"]
+    bans, _, routes = member(seen["awkward"]["tree"], "Road and site bans", "Hazmat", GAS)["members"]
     assert bans["drawn"] == {"Banned road": 1}
     assert routes["drawn"] == {"With the bans": 4, "Without bans": 4}
 
