@@ -15,6 +15,7 @@ from geo.arrays import Floats, Ints, offsets, ranges
 from geo.errors import MapDataError
 from geo.osm.classes import ROAD_CLASSES
 from geo.osm.files import deleted_objects, osm_file, reading
+from geo.region import Region
 
 Tags = dict[str, str]
 
@@ -26,9 +27,10 @@ _RULE_KEYS = (
     *(b"construction=", b"abandoned=", b"disused=", b"ice_road=", b"winter_road="),
 )
 _OPL_ESCAPE = re.compile(r"%([0-9a-f]+)%")
-_OPL_SEPARATORS = bytes.maketrans(b"nxy,", b"    ")
+_OPL_SEPARATORS = bytes.maketrans(b"Nnxy,", b"     ")
 _NOWHERE = 999.0
 _WAYS_AT_ONCE = 20_000
+MOST_POINTS = 40_000_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Extract:
     node_id: Ints
     lon: Floats  # NaN where the file lacks the node
     lat: Floats
+    bounds: Floats  # of all the roads in the file: west, south, east, north
     barriers: dict[int, Tags]
     restrictions: list[Restriction]
 
@@ -66,8 +69,21 @@ class _Way:
     name: str
 
 
-def read_extract(path: Path, *, ferries: bool) -> Extract:
-    """Read a file in any order of objects, with repeats, negative ids and deletions."""
+@dataclass(frozen=True)
+class _Listing:
+    ways: dict[int, _Way]  # the newest copy of each
+    tagsets: list[Tags]
+    counts: Ints  # points in each listed way
+    points: Floats  # rows of node id, lon, lat
+    bounds: Floats
+
+    @property
+    def unlocated_share(self) -> float:
+        return np.count_nonzero(self.points[:, 1] == _NOWHERE) / max(len(self.points), 1)
+
+
+def read_extract(path: Path, *, ferries: bool, region: Region | None = None) -> Extract:
+    """Read the ways that touch the region from a file in any order, with repeats, new ids and deletions."""
     deleted = deleted_objects(path)
     wanted = [("highway", name) for name in ROAD_CLASSES] + [("route", "ferry")] * ferries
     with reading(path), tempfile.TemporaryDirectory() as scratch:
@@ -76,20 +92,20 @@ def read_extract(path: Path, *, ferries: bool) -> Extract:
         # Nodes have a pass of their own, because Overpass can put the ways first.
         nodes = osmium.FileProcessor(osm_file(path), osmium.osm.NODE).with_filter(locations)
         barriers = {n.id: dict(n.tags) for n in nodes.with_filter(osmium.filter.KeyFilter("barrier"))}
-        listing = Path(scratch, "ways.opl")
-        _list_ways(path, listing, osmium.filter.TagFilter(*wanted), locations)
+        text = Path(scratch, "ways.opl")
+        _list_ways(path, text, osmium.filter.TagFilter(*wanted), locations)
         del locations, nodes
-        ways, tagsets, counts, points = _parse_ways(listing, deleted)
-        if np.count_nonzero(points[:, 1] == _NOWHERE) > len(points) / 2:
+        listing = _parse_ways(text, deleted, region)
+        if listing.unlocated_share > 0.5:
             # `out geom` answers and some extracts keep the locations on the ways.
-            _list_ways(path, listing, osmium.filter.TagFilter(*wanted))
-            own = _parse_ways(listing, deleted)[3]
-            points = np.where(points == _NOWHERE, own, points)
+            _list_ways(path, text, osmium.filter.TagFilter(*wanted))
+            listing = min(listing, _parse_ways(text, deleted, region), key=lambda one: one.unlocated_share)
         restrictions = _read_restrictions(path, deleted)
-        way_id = np.array(sorted(ways), dtype=np.int64)
-        kept = [ways[way] for way in way_id.tolist()]
+        way_id = np.array(sorted(listing.ways), dtype=np.int64)
+        kept = [listing.ways[way] for way in way_id.tolist()]
         position = np.array([way.position for way in kept], dtype=np.int64)
-        points = points[ranges(offsets(counts)[position], counts[position])[0]]
+        counts = listing.counts[position]
+        points = listing.points[ranges(offsets(listing.counts)[position], counts)[0]]
         node_id = points[:, 0].astype(np.int64)
         if (node_id < 0).any():
             _locate_new_nodes(path, node_id, points)
@@ -99,11 +115,12 @@ def read_extract(path: Path, *, ferries: bool) -> Extract:
         way_id=way_id,
         tagset=np.array([way.tagset for way in kept], dtype=np.int64),
         names=[way.name for way in kept],
-        tagsets=tagsets,
-        first_point=offsets(counts[position]),
+        tagsets=listing.tagsets,
+        first_point=offsets(counts),
         node_id=node_id,
         lon=lon,
         lat=lat,
+        bounds=_widened(listing.bounds, np.column_stack([lon, lat])[~np.isnan(lon)]),
         barriers=barriers,
         restrictions=restrictions,
     )
@@ -126,31 +143,50 @@ def _list_ways(path: Path, listing: Path, *handlers: object) -> None:
         ) from error
 
 
-def _parse_ways(
-    listing: Path, deleted: set[tuple[str, int]]
-) -> tuple[dict[int, _Way], list[Tags], Ints, Floats]:
-    """The newest copy of each way, the tag sets, and every listed way's point count and (id, lon, lat)."""
+def _parse_ways(listing: Path, deleted: set[tuple[str, int]], region: Region | None) -> _Listing:
     ways: dict[int, _Way] = {}
     tagsets: dict[tuple[bytes, ...], int] = {}
     counts: list[int] = []
-    points = [np.empty(0)]
+    points, bounds = [np.empty((0, 3))], np.array([np.inf, np.inf, -np.inf, -np.inf])
     for lines in _batches(listing):
-        node_lists = []
-        for line in lines:
-            identity, version, visible, tags, nodes = line.split()
+        fields = [line.split() for line in lines]
+        sizes, batch = _parse_points([nodes for *_, nodes in fields])
+        located = batch[:, 1] != _NOWHERE
+        bounds = _widened(bounds, batch[located, 1:])
+        near = np.ones(len(lines), dtype=bool)
+        if region is not None:
+            # Dropped as they stream by, so that a city in a country's file needs no more memory than that.
+            way_of_point = np.repeat(np.arange(len(lines)), sizes)
+            may_be_inside = ~located | region.contains(batch[:, 1], batch[:, 2])
+            near = np.bincount(way_of_point[may_be_inside], minlength=len(lines)) > 0
+        points.append(batch[np.repeat(near, sizes)])
+        if sum(map(len, points)) > MOST_POINTS:
+            raise MapDataError(
+                f"The roads have over {MOST_POINTS:,} points, the limit. Choose a smaller [region]."
+            )
+        for row in np.flatnonzero(near).tolist():
+            identity, version, visible, tags, _ = fields[row]
             way_id, pairs = int(identity[1:]), tags[1:].split(b",")
             rules = tuple(sorted(pair for pair in pairs if pair.startswith(_RULE_KEYS)))
             way = _Way(int(version[1:]), len(counts), tagsets.setdefault(rules, len(tagsets)), _name(pairs))
             exists = visible == b"dV" and ("way", way_id) not in deleted and b"area=yes" not in rules
             if exists and way.version >= ways.get(way_id, way).version:
                 ways[way_id] = way
-            counts.append(nodes.count(b"n"))
-            node_lists.append(nodes[1:])
-        text = b" ".join(node_lists).replace(b"xy", b"x999y999").translate(_OPL_SEPARATORS)
-        if text.strip():
-            points.append(np.fromstring(text, sep=" "))
+            counts.append(sizes[row])
     parsed = [dict(_unescape(pair) for pair in rules) for rules in tagsets]
-    return ways, parsed, np.array(counts, dtype=np.int64), np.concatenate(points).reshape(-1, 3)
+    return _Listing(ways, parsed, np.array(counts, dtype=np.int64), np.concatenate(points), bounds)
+
+
+def _parse_points(node_lists: list[bytes]) -> tuple[list[int], Floats]:
+    """From lists such as `Nn1x10.5y50,n2xy`: their sizes, and rows of node id, lon and lat."""
+    sizes = [nodes.count(b"n") for nodes in node_lists]
+    text = b"".join(node_lists).replace(b"xy", b"x999y999").translate(_OPL_SEPARATORS)
+    return sizes, (np.fromstring(text, sep=" ") if any(sizes) else np.empty(0)).reshape(-1, 3)
+
+
+def _widened(bounds: Floats, places: Floats) -> Floats:
+    low, high = places.min(axis=0, initial=np.inf), places.max(axis=0, initial=-np.inf)
+    return np.concatenate([np.minimum(bounds[:2], low), np.maximum(bounds[2:], high)])
 
 
 def _batches(listing: Path) -> Iterator[list[bytes]]:

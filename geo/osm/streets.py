@@ -70,11 +70,11 @@ class _Segments:
 def read_streets(path: Path, *, region: Region | None = None, ferries: bool = False) -> Streets:
     """The roads of an OSM file that lie in the region."""
     date = data_date(path)
-    extract = read_extract(path, ferries=ferries)
+    extract = read_extract(path, ferries=ferries, region=region)
     whole = _segments(extract)
     segments = whole if region is None else _clip(whole, region)
     if not len(segments.way):
-        raise MapDataError(_why_no_roads(path, extract, len(whole.way)))
+        raise MapDataError(_why_no_roads(path, extract, region))
 
     obstacles = [node for node, tags in extract.barriers.items() if is_obstacle(tags)]
     vias = [node for restriction in extract.restrictions for node in restriction.via_nodes]
@@ -187,16 +187,13 @@ def _missing_node_warning(path: Path, extract: Extract, ways_in_region: Ints) ->
     )
 
 
-def _why_no_roads(path: Path, extract: Extract, segments_in_file: int) -> str:
-    if not len(extract.way_id):
-        return f"{path.name} holds no road that a truck could use. If it was cut short, download it again."
-    if not segments_in_file:
+def _why_no_roads(path: Path, extract: Extract, region: Region | None) -> str:
+    if region is not None and np.isfinite(extract.bounds).all():
+        box = ", ".join(f"{edge:.3f}" for edge in extract.bounds)
+        return (
+            f"{path.name} has no road in the region; its roads lie in [{box}]. "
+            "Check [region]: a bbox is west, south, east, north."
+        )
+    if len(extract.way_id):
         return f"{path.name} lacks the nodes of its roads. Export it again with complete ways."
-    lon, lat = extract.lon, extract.lat
-    box = ", ".join(
-        f"{edge:.3f}" for edge in (np.nanmin(lon), np.nanmin(lat), np.nanmax(lon), np.nanmax(lat))
-    )
-    return (
-        f"{path.name} has no road in the region; its roads lie in [{box}]. "
-        "Check [region]: a bbox is west, south, east, north."
-    )
+    return f"{path.name} holds no road that a truck could use. If it was cut short, download it again."

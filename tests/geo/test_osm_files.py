@@ -7,6 +7,7 @@ import osmium
 import pytest
 
 from geo.errors import MapDataError
+from geo.osm import files, reader
 from geo.osm.streets import read_streets
 from geo.region import box_region
 from tests.maps import Town, shortcut_town, write_osm
@@ -114,3 +115,17 @@ def test_bad_files_are_named(tmp_path, content, words):
 def test_a_region_without_roads_says_where_they_are(tmp_path):
     with pytest.raises(MapDataError, match=r"lie in \[10.000, 50.000"):
         read_streets(shortcut_town().write(tmp_path / "a.osm"), region=box_region(49, 9, 51, 11))
+
+
+def test_size_limits_count_only_the_region(tmp_path, monkeypatch):
+    town = shortcut_town()
+    path, region = town.write(tmp_path / "a.osm"), box_region(9, 49, town.lonlat((0.5, 0))[0], 51)
+    monkeypatch.setattr(reader, "MOST_POINTS", 5)
+    assert roads(path, region=region) == [("1_1_2", 500)]
+    with pytest.raises(MapDataError, match="over 5 points"):
+        read_streets(path)
+    with osmium.SimpleWriter(tmp_path / "a.pbf") as writer:
+        osmium.apply(path, writer)
+    monkeypatch.setattr(files, "MOST_PBF_BYTES", 10)
+    with pytest.raises(MapDataError, match="smaller extract"):
+        read_streets(tmp_path / "a.pbf")
