@@ -16,6 +16,9 @@ from pipeline.version import __version__
 if TYPE_CHECKING:
     from pipeline.api import Result, check, load_study, run
     from pipeline.examples import write_demo
+    from pipeline.export import export_plan
+    from pipeline.refreshing.refresh import RefreshResult, refresh
+    from pipeline.starter.start import InitResult, init_study
     from pipeline.study import Study
     from pipeline.whatif.simulation import SimulationResult, simulate
     from pipeline.whatif.sweeping import SweepResult, sweep
@@ -23,8 +26,10 @@ if TYPE_CHECKING:
 __all__ = [
     "HazplanError",
     "InfeasibleError",
+    "InitResult",
     "InputError",
     "LockedError",
+    "RefreshResult",
     "RemoteError",
     "Result",
     "SimulationResult",
@@ -33,7 +38,10 @@ __all__ = [
     "TimeLimitError",
     "__version__",
     "check",
+    "export_plan",
+    "init_study",
     "load_study",
+    "refresh",
     "run",
     "simulate",
     "sweep",
@@ -42,20 +50,19 @@ __all__ = [
 
 # Imported on first use, so that `hazplan --help` need not wait for pandas.
 _HOMES = {
-    "Result": "pipeline.api",
-    "Study": "pipeline.study",
-    "check": "pipeline.api",
-    "load_study": "pipeline.api",
-    "run": "pipeline.api",
-    "SimulationResult": "pipeline.whatif.simulation",
-    "simulate": "pipeline.whatif.simulation",
-    "SweepResult": "pipeline.whatif.sweeping",
-    "sweep": "pipeline.whatif.sweeping",
-    "write_demo": "pipeline.examples",
+    "pipeline.api": ("Result", "check", "load_study", "run"),
+    "pipeline.examples": ("write_demo",),
+    "pipeline.export": ("export_plan",),
+    "pipeline.refreshing.refresh": ("RefreshResult", "refresh"),
+    "pipeline.starter.start": ("InitResult", "init_study"),
+    "pipeline.study": ("Study",),
+    "pipeline.whatif.simulation": ("SimulationResult", "simulate"),
+    "pipeline.whatif.sweeping": ("SweepResult", "sweep"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'pipeline' has no attribute {name!r}")

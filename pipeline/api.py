@@ -1,4 +1,7 @@
-"""Load, check and run a study from Python. The command line calls these same functions."""
+"""Load, check and run a study from Python. The command line calls these same functions.
+
+The work is imported where it is needed, since a refresh that finds no change comes through here too.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,9 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.cache import Stages
 from pipeline.folder import hold, replacing
-from pipeline.inputs import read_inputs
 from pipeline.outputs import OF_THE_OLD_PLAN, write_plan
-from pipeline.planning import plan, precheck, prepare
 from pipeline.progress import Progress
 from pipeline.study import Study, StudyError, read_study
 
@@ -36,6 +37,8 @@ def load_study(path: Path | str, overrides: Mapping[str, Any] | None = None) -> 
     except StudyError as error:
         if error.rest is None:
             raise
+        from pipeline.inputs import read_inputs
+
         problems = list(error.problems)
         read_inputs(error.rest, None, Progress(), problems)
         raise StudyError(*problems) from None
@@ -45,6 +48,8 @@ def check(
     study: Study | Path | str, *, data_dir: Path | str | None = None, progress: bool = False
 ) -> list[str]:
     """Do everything short of solving. Returns the warnings; raises one error with all the problems."""
+    from pipeline.planning import precheck, prepare
+
     study = as_study(study)
     case, tasks = prepare(study, Stages(study.data_dir(data_dir), Progress(progress)))
     precheck(tasks)
@@ -59,6 +64,8 @@ def run(
     progress: bool = False,
 ) -> Result:
     """Run the stages and every model of a study, and replace its outputs."""
+    from pipeline.planning import plan
+
     study = as_study(study)
     folder = study.out_dir(out)
     with hold(folder):
