@@ -7,7 +7,7 @@ import numpy as np
 from models import highs
 from models.arrays import Ints
 from models.hierarchy.groups import Groups, level_groups
-from models.hierarchy.improve import improve
+from models.hierarchy.improve import first_layout, improve
 from models.hierarchy.layouts import Layouts
 from models.hierarchy.oracle import Oracle, TimeIsUpError
 from models.hierarchy.problem import CLOSED, HierarchyPlan, HierarchyProblem, Shares, assemble_plan
@@ -25,7 +25,7 @@ def solve_benders(
     unit = float(problem.penalty[problem.demand > 0].max(initial=0.0)) or 1.0
     layouts = _layouts(problem, deadline, gap, layout, unit)
     shares = [Shares.none()] * len(problem.service_names)
-    search = Search(layouts, lambda: report(layouts.objective * unit, search.bound * unit))
+    search = Search(layouts, lambda bound: report(layouts.objective * unit, bound * unit))
 
     def keep(level: Ints, cost: float) -> None:
         offered = zip(layouts.oracles, layouts.offers[:, level], strict=True)
@@ -35,12 +35,14 @@ def solve_benders(
 
     layouts.on_improvement = keep
     with suppress(TimeIsUpError):
-        improve(layouts, layouts.level, patience=3)
+        improve(layouts, first_layout(layouts), patience=3)
         search.step()
         if not search.is_done and len(groups := level_groups(layouts)) > 1:
             Groups(search, groups).run()
         while not search.is_done:
             search.step()
+    # Otherwise a cycle would hold every linear program until the next full collection.
+    layouts.on_improvement = lambda level, cost: None
     return assemble_plan(problem, layouts.level, shares), search.bound * unit
 
 

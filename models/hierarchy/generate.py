@@ -23,9 +23,10 @@ def paper_problem(
 ) -> HierarchyProblem:
     """The default size is the paper's largest. Its table leaves `offering` and `penalty` open.
 
-    "nested": a level offers all that the levels before it do, and more, and costs more. "single": each service has one
-    level. "random": each service has one level, and each other with probability 0.4.
-    "all": every level offers everything.
+    - "nested": a level offers all that the levels before it do, and more, and costs more.
+    - "single": each service has one level.
+    - "random": each service has one level, and each other with probability 0.4.
+    - "all": every level offers everything.
     """
     rng = np.random.default_rng(seed)
     max_open, fixed_cost = rng.integers(3, 16, levels), rng.uniform(1000, 7000, (sites, levels))

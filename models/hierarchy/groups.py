@@ -23,6 +23,7 @@ from models.linear import Builder
 MOST_PASSES = 8
 PRICE_ROUNDS = 25
 QUIET_ROUNDS = 4
+COMBINE_EVERY = 5
 PATIENCE = 12
 RIVAL_ROUNDS = 15
 RIVAL_LAYOUTS = 10
@@ -101,6 +102,11 @@ class Groups:
     def _total(self, values: list[float]) -> float:
         return sum(values) + self._rest - float(self._prices.sum())
 
+    def _gap_per_site(self) -> float:
+        """About how far a price may be off."""
+        whole = self._whole
+        return (whole.objective - self._search.bound) / max(int((whole.level != CLOSED).sum()), 1)
+
     def _settle_prices(self) -> float:
         """Alternate local search and new prices. Returns the bound that the prices would give at best."""
         whole = self._whole
@@ -108,8 +114,7 @@ class Groups:
             place = np.full(len(whole.max_open), CLOSED)
             place[options[:-1]] = np.arange(len(options) - 1)
             group.score(place[whole.level])
-        reach = (whole.objective - self._search.bound) / max(np.count_nonzero(whole.level != CLOSED), 1)
-        centre, quiet = self._prices, 0
+        centre, reach, quiet = self._prices, self._gap_per_site(), 0
         for number in range(PRICE_ROUNDS):
             groups = [self._priced(group, whole.gap) for group in self._groups]
             before = self._total([group.objective for group in groups])
@@ -120,7 +125,7 @@ class Groups:
             quiet = quiet + 1 if before - hope <= (whole.objective - self._search.bound) / 100 else 0
             if number == PRICE_ROUNDS - 1 or quiet == QUIET_ROUNDS or self._search.is_done:
                 break
-            if number % 5 == 4:
+            if (number + 1) % COMBINE_EVERY == 0:
                 self._combine()
             self._prices = self._new_prices(centre, reach * (1 + number) / 3)
         self._make_way()
@@ -129,21 +134,17 @@ class Groups:
     def _make_way(self) -> None:
         """Find layouts that do without the sites that other groups want, so that a good plan can be mixed."""
         whole = self._whole
-        surcharge = (
-            4 * (whole.objective - self._search.bound) / max(np.count_nonzero(whole.level != CLOSED), 1)
-        )
+        most = 4 * self._gap_per_site()
         for number in range(RIVAL_ROUNDS):
-            if number % 5 == 0:
+            if number % COMBINE_EVERY == 0:
                 self._combine()
             wanted = [self._known(group)[0][:RIVAL_LAYOUTS] != CLOSED for group in self._groups]
             taken = np.array([self._random.choice(layouts) for layouts in wanted])
             for group, own in zip(self._groups, taken, strict=True):
                 if self._search.is_done:
                     return
-                rivalled = taken.sum(axis=0) > own
-                priced = self._priced(
-                    group, whole.gap, surcharge=rivalled * self._random.random(len(own)) * surcharge
-                )
+                surcharge = most * self._random.random(len(own)) * (taken.sum(axis=0) > own)
+                priced = self._priced(group, whole.gap, surcharge=surcharge)
                 improve(priced, priced.level, patience=PATIENCE)
         self._combine()
 
@@ -171,6 +172,7 @@ class Groups:
         return builder, sites, choices
 
     def _new_prices(self, centre: Floats, reach: float) -> Floats:
+        """The duals of the sites, held within `reach` of the centre by columns that trade sites."""
         builder, sites, _ = self._mixing(whole_numbers=False)
         for sign in (1, -1):
             builder.add(sites, builder.columns(len(sites), cost=sign * centre, upper=INERTIA), -sign)
@@ -196,7 +198,7 @@ class Groups:
         """Search all groups in turn, so that the bound is worth having at any moment."""
         total = sum(self._priced(group, 0.0).objective for group in self._groups)
         searches = [
-            Search(self._priced(group, min(slack / total, 0.5)), lambda: None) for group in self._groups
+            Search(self._priced(group, min(slack / total, 0.5)), lambda bound: None) for group in self._groups
         ]
         while not self._search.is_done and (busy := [search for search in searches if not search.is_done]):
             max(busy, key=lambda search: search.layouts.objective - search.bound).step()

@@ -12,6 +12,28 @@ SCREENING_CUTS = 25
 ESTIMATES_PER_SCORE = 15
 
 
+def first_layout(layouts: Layouts) -> Ints:
+    """Open the most promising site for as long as that pays, ignoring capacities. It needs no cuts."""
+    level, deadline = layouts.level.copy(), layouts.deadline.share(0.25)
+    services = [oracle.service for oracle in layouts.oracles]
+    best, least = level, np.inf
+    while services and not deadline.passed:
+        cost, saving = layouts.rent(level), []
+        for service, offered in zip(services, layouts.offers[:, level], strict=True):
+            price = service.cheapest(offered, np.zeros(len(level)))[0]
+            cost += float((service.demand * price).sum())
+            saving.append(service.savings(price))
+        if cost >= least:
+            break
+        best, least = level.copy(), cost
+        gain = np.einsum("ks,ko->so", saving, layouts.offers * 1.0) - layouts.fixed_cost
+        gain *= layouts.allowed & layouts.has_room(level) & (level == CLOSED)[:, None]
+        if gain.max() > 0:
+            site, option = np.unravel_index(gain.argmax(), gain.shape)
+            level[site] = option
+    return best
+
+
 def improve(layouts: Layouts, level: Ints, *, patience: int) -> None:
     """Move to a cheaper neighbour until there is none, or `patience` in a row have proved no cheaper."""
     cost, _ = layouts.score(level)
@@ -75,9 +97,8 @@ def _moves(layouts: Layouts, level: Ints) -> tuple[Ints, Ints]:
     A lone change has a partner that stays as it is.
     """
     count = len(level)
-    has_room = np.bincount(level % len(layouts.max_open), minlength=len(layouts.max_open)) < layouts.max_open
-    site, option = np.nonzero(layouts.allowed & has_room)
-    option = np.where(option == len(has_room) - 1, CLOSED, option)
+    site, option = np.nonzero(layouts.allowed & layouts.has_room(level))
+    option = np.where(option == len(layouts.max_open) - 1, CLOSED, option)
     site, option = site[option != level[site]], option[option != level[site]]
     partner = (site + 1) % count
     lone = np.column_stack([partner, site, level[partner], option])

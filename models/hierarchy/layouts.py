@@ -50,6 +50,10 @@ class Layouts:
     def rent(self, level: Ints) -> float:
         return float(self.fixed_cost[np.arange(len(level)), level].sum())
 
+    def has_room(self, level: Ints) -> Bools:
+        """The options that one more site may take."""
+        return np.bincount(level % len(self.max_open), minlength=len(self.max_open)) < self.max_open
+
     def openings(self, mix: Floats) -> Floats:
         """[oracle, site]: how far a mix of options offers each service."""
         opening = np.einsum("ko,so->ks", self.offers * 1.0, mix)

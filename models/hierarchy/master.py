@@ -31,7 +31,6 @@ class Master:
 
     def __init__(self, layouts: Layouts) -> None:
         self.layouts = layouts
-        self.solves = 0
         self._pools = [oracle.pool for oracle in layouts.oracles]
         self.rebuild()
 
@@ -44,7 +43,6 @@ class Master:
         self._solver.set_bounds(self._mix.ravel(), lower=0.0, upper=2.0 * allowed.ravel())
         while True:
             result = self._solver.solve(layouts.deadline)
-            self.solves += 1
             if result.status == "infeasible":
                 return None
             if result.values is None or result.duals is None or result.reduced_costs is None:

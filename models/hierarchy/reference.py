@@ -22,9 +22,10 @@ from models import highs
 from models.arrays import Ints
 from models.chains import NO_SITE
 from models.errors import ProblemError
+from models.hierarchy.evaluator import evaluate
 from models.hierarchy.problem import CLOSED, HierarchyPlan, HierarchyProblem, Shares, assemble_plan
 from models.pyomo_bridge import solve_model
-from models.solving import Deadline
+from models.solving import ROUNDING, Deadline
 
 MAX_CHAINS = 300_000
 
@@ -45,7 +46,15 @@ def solve_reference(
     if not _add_shares(model, problem, chains, deadline):
         return None, 0.0
     result = solve_model(model, deadline, gap=gap, report=report)
-    return None if result.values is None else _read_plan(model, problem, chains), result.bound
+    if result.values is None:
+        return None, result.bound
+    plan = _read_plan(model, problem, chains)
+    if evaluate(problem, plan).cost > result.objective * (1 + ROUNDING):
+        # The search's looser tolerances left crumbs of demand, which a huge penalty makes dear.
+        model.opens.fix()
+        if solve_model(model, deadline).status == "optimal":
+            plan = _read_plan(model, problem, chains)
+    return plan, result.bound
 
 
 def _choices(problem: HierarchyProblem, layout: Ints | None) -> Iterator[tuple[int, int, list[int]]]:

@@ -18,6 +18,12 @@ ROOT_ROUNDS = 300
 NODE_ROUNDS = 6
 # Cuts are sought this share of the way from the best known mix to the master's.
 STEP = 0.5
+# The root is left when cuts could close no more than this share of the gap.
+ROOT_SLACK = 0.03
+# A cut may be short of tight by this share of what is left to prove.
+CUT_SLACK = 0.03
+# Openings that have faded below this only make the subproblems larger.
+FAINT = 5e-3
 # The share of the subproblems that the search for plans may use.
 HEURISTIC_SHARE = 0.2
 PATIENCE = 30
@@ -34,7 +40,7 @@ class _Node:
 class Search:
     """Best bound first. Any step may raise TimeIsUpError, and `bound` stays valid."""
 
-    def __init__(self, layouts: Layouts, tell: Callable[[], None]) -> None:
+    def __init__(self, layouts: Layouts, tell: Callable[[float], None]) -> None:
         self.layouts, self._tell = layouts, tell
         self.nodes = 0
         self.site_prices = np.zeros(len(layouts.allowed))  # from the root
@@ -63,11 +69,11 @@ class Search:
         self._explore(node)
         self._current = math.inf
         self.nodes += 1
-        self._tell()
+        self._tell(self.bound)
 
     def raise_bound(self, bound: float) -> None:
         self._proven = max(self._proven, bound)
-        self._tell()
+        self._tell(self.bound)
 
     def resume(self) -> None:
         """Call after another search has used the same pools of cuts."""
@@ -129,14 +135,14 @@ class Search:
             if number % 10 == 0 or _is_whole(relaxed.mix):
                 self._seek_plan(relaxed.mix)
             unsettled = min(least, layouts.objective) - relaxed.bound
-            if least < layouts.cutoff and unsettled < 0.03 * (layouts.objective - relaxed.bound):
+            if least < layouts.cutoff and unsettled < ROOT_SLACK * (layouts.objective - relaxed.bound):
                 break
             mix = step * relaxed.mix + (1 - step) * centre
-            mix[(mix < 5e-3) & (relaxed.mix == 0)] = 0.0
-            if (cost := self._separate(mix, 0.02 * unsettled)) < least:
+            mix[(mix < FAINT) & (relaxed.mix == 0)] = 0.0
+            if (cost := self._separate(mix, CUT_SLACK * unsettled)) < least:
                 centre, least = mix, cost
             before, relaxed = relaxed, self._relax(allowed)
-            self._tell()
+            self._tell(self.bound)
             is_stuck = relaxed is not None and np.allclose(relaxed.mix, before.mix, rtol=0, atol=1e-9)
             if is_stuck and step == 1:
                 break
@@ -151,10 +157,10 @@ class Search:
             room = layouts.cutoff - relaxed.bound
             if _is_whole(relaxed.mix):
                 layouts.score(_levels(relaxed.mix))
-            cost = self._separate(relaxed.mix, 0.05 * room)
+            cost = self._separate(relaxed.mix, CUT_SLACK * room)
             relaxed = self._relax(allowed)
             # With a mix below the cutoff, no number of cuts would close this node.
-            if relaxed is not None and cost < layouts.cutoff and cost - relaxed.bound < 1 * room:
+            if relaxed is not None and cost < layouts.cutoff and cost - relaxed.bound < room:
                 break
         return relaxed
 

@@ -22,6 +22,8 @@ from models.solving import Deadline
 # Closed sites are tried against the open ones in blocks, which keeps each search narrow.
 BLOCK = 48
 MOST_REPAIRS = 30
+# Up to this many chains of two sites, listing them all is quicker than searching.
+MOST_PAIRS = 100_000_000
 # Steps of one customer's search, beyond which its bound stands in for the exact price.
 STEP_LIMIT = 2_000_000
 
@@ -132,7 +134,7 @@ class Service:
         if self.depth == 1:
             toll[:, ~is_open] = np.maximum(price[:, None] - self._alone[:, ~is_open], 0.0)
             return toll, price
-        if self.depth == 2:
+        if self.depth == 2 and toll.size * len(is_open) <= MOST_PAIRS:
             toll_closed_pairs(self.cost, self._alone, self.failure, is_open, price, toll)
             return toll, chains.search(self._trips, toll).bound
         opened, closed = np.flatnonzero(is_open), np.flatnonzero(~is_open)
@@ -161,6 +163,13 @@ class Service:
             toll[customer, found.sites[customer, rank]] += saving[customer] / np.bincount(customer)[customer]
         toll[:, closed] += saving[:, None] * np.isfinite(self.cost[:, closed])
         return toll, chains.search(self._trips, toll, step_limit=STEP_LIMIT, deadline=deadline).bound
+
+    def savings(self, price: Floats) -> Floats:
+        """About what each site would save at the head of chains that cost these prices."""
+        tried = (
+            self._alone if self.depth == 1 else (1 - self.failure) * self.cost + self.failure * price[:, None]
+        )
+        return np.einsum("c,cs->s", self.demand, np.maximum(price[:, None] - tried, 0.0))
 
     def takings(self, toll: Floats) -> Floats:
         """The most that each site can collect."""

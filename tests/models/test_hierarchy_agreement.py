@@ -106,6 +106,7 @@ def test_a_penalty_that_is_never_paid_does_not_blur_the_costs(seed, penalty):
         max_minutes=None,
     )
     modest = solve(problem, replace(EXACT, method="reference"))
-    huge = solve(replace(problem, penalty=np.full((15, 1), penalty)), SolveOptions(gap=1e-6))
     assert modest.score.penalty_cost == 0
-    assert (huge.status, huge.objective) == ("optimal", pytest.approx(modest.objective, rel=1e-6))
+    for method in ("auto", "reference"):
+        huge = solve(replace(problem, penalty=np.full((15, 1), penalty)), SolveOptions(1e-6, method=method))
+        assert (huge.status, huge.objective) == ("optimal", pytest.approx(modest.objective, rel=1e-6))
