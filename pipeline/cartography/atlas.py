@@ -49,6 +49,7 @@ def make_atlas(
     if extent:
         for model, result in summary["models"].items():
             chapter: Chapter = import_module(f"pipeline.cartography.{model}").chapter(named, result)
+            named |= chapter.extended
             # Plans drawn over one another cannot be read, so only the first is on.
             members.append(replace(chapter.group, visible=not members, expanded=not members))
             maps[model] = tuple(_drawable(picture, drawn) for picture in chapter.maps)

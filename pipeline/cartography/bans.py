@@ -1,10 +1,11 @@
 """The layers `banned_roads`, `facilities`, `shipment_routes` and `road_risk_change`."""
 
-import sys
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geo.geopackage import Layer
@@ -22,6 +23,7 @@ from pipeline.cartography.parts import (
     switch,
     unused_sites,
 )
+from pipeline.report.wording import figure, round_down
 
 _BAN = Stroke(
     palette.FORBIDDEN, 1.1, casing=True, sign=Marker("no entry", palette.FORBIDDEN, 3.4, palette.WHITE)
@@ -48,18 +50,16 @@ def chapter(layers: Mapping[str, Layer], result: dict[str, Any]) -> Chapter:
     parts = {hazmat: of_hazmat(hazmat) for hazmat in hazmats} if len(hazmats) > 1 else {"": of_hazmat(None)}
     by_hazmat = [Group(hazmat, views) for hazmat, views in parts.items()]
     lines = (switch("Hazmat", by_hazmat),) if len(parts) > 1 else parts[""]
-    change = _risk_change(layers["road_risk_change"].table)
+    changes = _with_change_per_km(layers["road_risk_change"], layers["roads"].table)
+    change = _risk_change(changes.table)
     group = Group("Road and site bans", (sites, *lines, replace(change, visible=False)))
     maps = [
         Map(f"Bans and routes{f' for {hazmat}' if hazmat else ''}", (sites, *views))
         for hazmat, views in list(parts.items())[:MOST_MAPS]
     ]
-    if (
-        layers["road_risk_change"].shapes is not None
-        and layers["road_risk_change"].table["risk_change"].any()
-    ):
+    if changes.table["change_per_km"].any():
         maps.append(Map("Where the bans move the risk", (sites, change)))
-    return Chapter(group, tuple(maps))
+    return Chapter(group, tuple(maps), {"road_risk_change": changes})
 
 
 def _facilities(sites: pd.DataFrame) -> View:
@@ -91,10 +91,26 @@ def _route_rules(routes: pd.DataFrame, policy: str) -> tuple[Rule, ...]:
     return tuple(rules)
 
 
+def _with_change_per_km(changes: Layer, roads: pd.DataFrame) -> Layer:
+    """A road's whole change depends on its length, so it cannot be compared with its neighbours'."""
+    km = changes.table["road_id"].map(roads.set_index("road_id")["length_m"]) / 1000
+    per_km = changes.table["risk_change"] / km.mask(km == 0, np.inf)
+    return replace(changes, table=changes.table.assign(change_per_km=per_km.astype(float)))
+
+
 def _risk_change(roads: pd.DataFrame) -> View:
-    """Roads differ in length, so the width shows no amount; only the direction is comparable."""
-    rules = (
-        Rule("Risk rises", Stroke(palette.VERMILION, 0.8), (Between("risk_change", sys.float_info.min),)),
-        Rule("Risk falls", Stroke(palette.BLUE, 0.8), (Between("risk_change", high=0),)),
+    sizes = roads["change_per_km"].abs()
+    large = round_down(sizes[sizes > 0].quantile(0.8)) if sizes.any() else 1.0
+    small = large / 10
+    classes = (
+        (f"Rise of {figure(large)} or more", palette.VERMILION, 1.3, large, math.inf),
+        (f"Fall of more than {figure(large)}", palette.BLUE, 1.3, -math.inf, -large),
+        ("Smaller rise", palette.ORANGE, 0.6, small, large),
+        ("Smaller fall", palette.SKY, 0.6, -large, -small),
+        (f"Within {figure(small)}", palette.GREY, 0.35, -small, small),
     )
-    return View("road_risk_change", "Change of risk on each road", rules)
+    rules = (
+        Rule(title, Stroke(colour, width), (Between("change_per_km", low, high),))
+        for title, colour, width, low, high in classes
+    )
+    return View("road_risk_change", "Change of risk per km", tuple(rules))

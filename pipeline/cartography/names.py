@@ -15,6 +15,7 @@ _COLUMNS = {
     "amount": "Amount (units)",
     "capacity": "Capacity (units)",
     "chain_length": "Sites in the chain",
+    "change_per_km": "Change of risk (RISK per km)",
     "cost": "Cost (money)",
     "demand": "Demand (units)",
     "distance_km": "Distance (km)",

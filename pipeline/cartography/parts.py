@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import pandas as pd
@@ -40,6 +40,7 @@ class Chapter:
 
     group: Group
     maps: tuple[Map, ...]
+    extended: dict[str, Layer] = field(default_factory=dict)  # layers with a column added to draw by
 
 
 def switch(title: str, members: Sequence[Group | View]) -> Group | View:

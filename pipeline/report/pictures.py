@@ -1,6 +1,5 @@
 """The maps of a report. Labels, legend and scale stay apart from the pixels, for a page to set as text."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -13,7 +12,7 @@ from geo.qgis.style import LONGEST_NAME, Rule, View, matching
 from pipeline.cartography.atlas import Atlas
 from pipeline.cartography.parts import Map
 from pipeline.report.canvas import PIXELS_PER_MM, MapCanvas
-from pipeline.report.wording import figure
+from pipeline.report.wording import figure, round_down
 
 LABEL_PIXELS = 21
 # On a phone the map shrinks more than its labels do.
@@ -85,8 +84,7 @@ class Painter:
         """A round length of at most a fifth of the width, true at the middle latitude."""
         extent = self._canvas.extent
         width_km = (extent.east - extent.west) * metres_per_degree(extent.middle[1])[0] / 1000
-        power = 10 ** math.floor(math.log10(width_km / 5))
-        km = max(step * power for step in (1, 2, 5) if step == 1 or step * power <= width_km / 5)
+        km = round_down(width_km / 5)
         return f"{figure(km)} km" if km >= 1 else f"{figure(km * 1000)} m", km / width_km * self._canvas.width
 
     def _labels(self, chosen: Map) -> Iterator[Label]:

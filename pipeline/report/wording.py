@@ -17,6 +17,12 @@ def figure(value: float | None, digits: int = 3) -> str:
     return (text.rstrip("0").rstrip(".") if decimals else text).replace("-", "−")
 
 
+def round_down(value: float) -> float:
+    """The largest of 1, 2, 5, 10, 20 and so on, or their tenths, that a positive value reaches."""
+    digits, exponent = f"{value:e}".split("e")
+    return float(f"{max(step for step in (1, 2, 5) if step <= float(digits))}e{exponent}")
+
+
 def percent(share: float | None, digits: int = 2) -> str:
     """A share that is not quite whole never reads as 100%."""
     if share is None or not math.isfinite(share):

@@ -74,8 +74,7 @@ def test_every_layer_is_valid_and_styled_in_the_project_and_alone(seen, results,
 @pytest.mark.parametrize("study", ["demo", "awkward", "across 180", "no model", "crowded"])
 def test_each_row_has_one_symbol_and_each_visible_layer_shows(seen, study):
     for layer in leaves(seen[study]["tree"]):
-        if "road_risk_change" not in layer["source"]:
-            assert sum(layer["drawn"].values()) == min(layer["rows"], 2000), layer["name"]
+        assert sum(layer["drawn"].values()) == min(layer["rows"], 2000), layer["name"]
     assert seen[study]["blank"] == []
     assert seen[study]["labels"]
 
@@ -120,6 +119,9 @@ def test_depots_are_sized_by_stock_and_bans_are_shown_by_hazmat(seen, results):
     bans, _, routes = member(seen["awkward"]["tree"], "Road and site bans", "Hazmat", GAS)["members"]
     assert bans["drawn"] == {"Banned road": 1}
     assert routes["drawn"] == {"With the bans": 4, "Without bans": 4}
+    # The crowded street empties, the way round is nearly deserted, and the first stretch carries the same.
+    changes = seen["awkward"]["alone"]["road_risk_change"]["drawn"]
+    assert {title.split()[0]: count for title, count in changes.items()} == {"Fall": 1, "Within": 2}
 
 
 def test_roads_are_graded_by_risk_per_km(seen):

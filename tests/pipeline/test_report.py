@@ -16,7 +16,7 @@ from geo.errors import MapDataError
 from pipeline.cartography import palette
 from pipeline.outputs import OF_THE_OLD_PLAN, PLAN_FILES
 from pipeline.report import facts
-from pipeline.report.wording import change, figure, listing, percent
+from pipeline.report.wording import change, figure, listing, percent, round_down
 from tests.commands import small_depots
 from tests.plans import BRIEN, FORMULA, GAS, SCRIPT, STUDIES, awkward_study, solved
 
@@ -176,5 +176,6 @@ def test_numbers_read_plainly():
         "–",
     ]
     assert [percent(0.9996), percent(1), percent(0.0042)] == ["99.96%", "100%", "0.42%"]
+    assert list(map(round_down, (1, 4.9, 0.07, 260))) == [1, 2, 0.05, 200]
     assert [change(54, 100), change(3, 2), change(1, 0)] == ["−46%", "+50%", "–"]
     assert [listing("A"), listing("ABC"), listing("ABCDE", 2)] == ["A", "A, B and C", "A, B and 3 more"]
