@@ -31,9 +31,10 @@ def chapter(layers: Mapping[str, Layer], result: dict[str, Any]) -> Chapter:
         Rule("Without a backup", Marker("circle", palette.WHITE, 1.6, palette.INK), (alone,)),
         Rule("With a backup", CUSTOMER, (backed,)),
     )
+    # A site is often a customer too, and would hide its symbol.
     views = (
-        View("backup_sites", sized("Sites", size, "expected demand"), site_rules),
         View("backup_customers", "Customers", customer_rules),
+        View("backup_sites", sized("Sites", size, "expected demand"), site_rules),
         View("backup_chains", "Trips by rank", rank_rules(legs, "demand", layers["roads"])),
     )
     return Chapter(Group("Sites with backups", views), (Map("Open sites and each customer's chain", views),))
