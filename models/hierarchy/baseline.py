@@ -20,6 +20,7 @@ class Baseline:
 
 
 def baselines(problem: HierarchyProblem, options: SolveOptions) -> dict[str, Baseline]:
+    """Always by the fast method, which has a plan at any time limit."""
     deadline, failure = Deadline.after(options.time_limit_s), problem.failure_probability
     average = float(failure[~problem.excluded].mean()) if not problem.excluded.all() else 0.0
     beliefs = (
@@ -28,7 +29,7 @@ def baselines(problem: HierarchyProblem, options: SolveOptions) -> dict[str, Bas
     )
     found = {}
     for name, rate, share, note in beliefs:
-        quiet = SolveOptions(options.gap, deadline.remaining * share, options.method)
+        quiet = SolveOptions(options.gap, deadline.remaining * share)
         believed = solve(replace(problem, failure_probability=np.full(len(failure), rate)), quiet)
         true = solve(problem, replace(quiet, time_limit_s=deadline.remaining), layout=believed.plan.level)
         if believed.status != "optimal" or true.status != "optimal":

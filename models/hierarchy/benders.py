@@ -55,7 +55,7 @@ def _layouts(
     oracles, least = [], problem.demand * problem.penalty / unit
     all_unserved = float(least.sum())
     for number, offers in enumerate(problem.offers.T):
-        among = allowed[:, :CLOSED][:, offers].any(axis=1)
+        among = allowed[:, :CLOSED] @ offers
         if (service := Service.of(problem, number, unit=unit, among=among)) is not None:
             oracles.append(Oracle(service, deadline))
             least[service.customers, number] = service.demand * service.floor

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from models.arrays import Bools, Ints
+from models.arrays import Ints
 from models.errors import NoFeasiblePlanError, ProblemError
 from models.hierarchy.problem import CLOSED, HierarchyProblem
 
@@ -40,7 +41,7 @@ def doubts(problem: HierarchyProblem) -> Iterator[str]:
             yield f"No site can give {name} to {names(ids, hopeless)} for less than the penalty."
 
 
-def names(ids: Sequence[str], chosen: Bools) -> str:
+def names(ids: Sequence[str], chosen: ArrayLike) -> str:
     picked = [ids[index] for index in np.flatnonzero(chosen).tolist()]
     more = len(picked) - NAMES_SHOWN
     return ", ".join(picked[:NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -54,7 +54,7 @@ class Oracle:
             shares = service.shares(chain)
             excess = (service.demand * (service.chain_costs(shares.customer, chain) - service.floor)).sum()
             return Allocation(shares, float(excess), free, price)
-        return self._whole.solve(offered * 1.0, self.deadline)
+        return self._whole.solve(offered.astype(float), self.deadline)
 
     def shares(self, offered: Bools) -> Shares:
         """The best shares, with customers numbered as in the problem."""
@@ -64,7 +64,9 @@ class Oracle:
     def score(self, offered: Bools) -> Scored:
         if (key := np.packbits(offered).tobytes()) not in self._known:
             found = self.allocate(offered)
-            self._known[key] = Scored(found.excess, self._cut(offered * 1.0, found), found.toll[0, offered])
+            self._known[key] = Scored(
+                found.excess, self._cut(offered.astype(float), found), found.toll[0, offered]
+            )
         return self._known[key]
 
     def estimate(self, offered: Bools, like: Bools) -> float:
