@@ -13,6 +13,8 @@ from models.solving import Deadline
 
 # Wider than the tolerances of HiGHS, so that it loses no tie. Each plan is then checked against TIE.
 _MARGIN = 1e-7
+# What all of the risk is worth, as a share of the cost, when the worst of the ties is sought.
+_REWARDS = (1e-3, 1e-4)
 _EXACT: highs.Settings = {"mip_feasibility_tolerance": 1e-9}
 
 
@@ -58,7 +60,7 @@ def overloads(problem: BanProblem, site: Ints) -> Bools:
     return np.bincount(site, problem.shipments.amount, problem.site_count) > problem.room
 
 
-def assignment(problem: BanProblem, value: Floats, fixed: Floats, *, caps: bool = False) -> Assignment:
+def assignment(problem: BanProblem, value: Floats, fixed: Floats) -> Assignment:
     """Minimise `value` by [shipment, site], which is inf for a pair that is ruled out, plus `fixed`."""
     amount, builder = problem.shipments.amount, Builder()
     shipment, site = np.nonzero(np.isfinite(value) & problem.fits)
@@ -70,13 +72,10 @@ def assignment(problem: BanProblem, value: Floats, fixed: Floats, *, caps: bool 
     links = builder.rows(int(optional.sum()), upper=0)
     builder.add(links, sent[optional])
     builder.add(links, built[site[optional]], -1)
-    limits = [(amount[shipment], problem.capacity)]
-    limits += [(problem.facility_risk[shipment, site], problem.risk_cap)] * caps
-    for use, limit in limits:
-        binds = np.bincount(site, use, problem.site_count) > limit
-        rows = builder.rows(problem.site_count, upper=0)
-        builder.add(rows[site], sent, use * binds[site])
-        builder.add(rows[binds], built[binds], -limit[binds])
+    binds = np.bincount(site, amount[shipment], problem.site_count) > problem.capacity
+    rows = builder.rows(problem.site_count, upper=0)
+    builder.add(rows[site], sent, amount[shipment] * binds[site])
+    builder.add(rows[binds], built[binds], -problem.capacity[binds])
     if problem.capacity.min() < amount.sum():
         builder.add(builder.rows(1, lower=amount.sum()), built, np.minimum(problem.capacity, amount.sum()))
     return Assignment(builder.build(), shipment, site)
@@ -121,21 +120,33 @@ def worst_cheapest_plan(problem: BanProblem, cost: Floats, risk: Floats, deadlin
 def _worst_tie(
     problem: BanProblem, model: Assignment, cost: Floats, risk: Floats, site: Ints, deadline: Deadline
 ) -> Ints:
-    least, rivals = plan_cost(problem, cost, site), _Plans(problem, model, cost, deadline)
-    rivals.forbid(model.columns(site))
-    rival = rivals.best(model.program.cost, cutoff=least * (1 + _MARGIN))
-    if rival is None or plan_cost(problem, cost, rival) > least * (1 + TIE):
-        return site
-    ties = _Plans(problem, model, cost, deadline)
-    ties.limit_cost(min(least, plan_cost(problem, cost, rival)))
-    possible = model.program.upper * model.objective(problem.facility_risk)
-    most = np.bincount(model.site, possible[: len(model.site)], problem.site_count)
-    for capped in np.flatnonzero(most > problem.risk_room):
-        worst = ties.best(-model.objective(problem.facility_risk * (np.arange(len(most)) == capped)))
-        if worst is not None and site_risks(problem, worst)[capped] > problem.risk_room[capped]:
+    least, plans = plan_cost(problem, cost, site), _Plans(problem, model, cost, deadline)
+
+    def most_of(table: Floats) -> Ints:
+        # A small reward finds the worst tie, unless it also pays for a dearer plan.
+        harm = model.objective(table)
+        size = max(at_sites(table, site).sum(), (harm * model.program.upper).max())
+        for share in _REWARDS if size and least else ():
+            plan = plans.best(model.program.cost - share * least / size * harm, start=site)
+            if plan is not None and plan_cost(problem, cost, plan) <= least * (1 + TIE):
+                return plan
+        ties = _Plans(problem, model, cost, deadline)
+        ties.limit_cost(least)
+        return site if (plan := ties.best(-harm, start=site)) is None else plan
+
+    possible = (model.program.upper * model.objective(problem.facility_risk))[: len(model.site)]
+    capped = np.flatnonzero(np.bincount(model.site, possible, problem.site_count) > problem.risk_room)
+    if len(capped) > 1:
+        rivals = _Plans(problem, model, cost, deadline)
+        rivals.forbid(model.columns(site))
+        rival = rivals.best(model.program.cost, cutoff=least * (1 + _MARGIN))
+        if rival is None or plan_cost(problem, cost, rival) > least * (1 + TIE):
+            return site
+    for place in capped:
+        worst = most_of(problem.facility_risk * (np.arange(problem.site_count) == place))
+        if site_risks(problem, worst)[place] > problem.risk_room[place]:
             return worst
-    worst = ties.best(-model.objective(risk))
-    return max([site, rival] if worst is None else [worst, site], key=lambda plan: at_sites(risk, plan).sum())
+    return max(site, most_of(risk), key=lambda plan: at_sites(risk, plan).sum())
 
 
 class _Plans:
@@ -155,10 +166,17 @@ class _Plans:
         row[0, together] = 1
         self._solver.add_rows(row, upper=len(together) - 1)
 
-    def best(self, objective: Floats, *, cutoff: float = np.inf) -> Ints | None:
+    def best(self, objective: Floats, *, cutoff: float = np.inf, start: Ints | None = None) -> Ints | None:
+        first = None
+        if start is not None:
+            first = np.zeros(len(objective))
+            first[self._model.columns(start)] = 1
+            first[len(self._model.site) :] = np.maximum(
+                built_sites(self._problem, start), self._model.program.lower[len(self._model.site) :]
+            )
         self._solver.set_costs(np.arange(len(objective)), objective)
         while True:
-            result = _solved(self._solver.solve(self._deadline, cutoff=cutoff))
+            result = _solved(self._solver.solve(self._deadline, cutoff=cutoff, start=first))
             if result.status != "optimal" or result.values is None:
                 return None
             site = self._model.sites(result.values)

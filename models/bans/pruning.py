@@ -4,29 +4,43 @@ import math
 
 import numpy as np
 
-from models.arrays import Bools, Ints
+from models.arrays import Bools, Floats, Ints
+from models.bans.carrier import built_sites
+from models.bans.graph import Routes
 from models.bans.oracle import Oracle, Trial
 from models.solving import ROUNDING
 
 
 def rebuild(oracle: Oracle, target: Trial) -> Trial:
     """Start with no road bans, and add those of `target` that the carrier meets, until it does as well."""
-    graph = oracle.graph
-    bans, met = target.bans & ~graph.is_road, np.zeros(len(target.bans))
+    assert target.site is not None
+    bans, met = target.bans & ~oracle.graph.is_road, np.zeros(len(target.bans))
+    built = built_sites(oracle.problem, target.site)
+    # While each shipment alone has a cheaper way, the carrier's whole problem need not be solved.
+    while True:
+        oracle.survey(bans, keep=True)
+        nearest = np.argmin(np.where(built, oracle.costs, np.inf), axis=1)
+        if not any(_block(oracle, oracle.routes(site), target, bans, met) for site in (nearest, target.site)):
+            break
     while not _as_good(trial := oracle.reply(bans, keep=True), target):
-        routes = oracle.routes()
-        road = graph.ban[routes.arcs]
-        owner, road = routes.owner[target.bans[road]], road[target.bans[road]]
-        if not len(road):
+        if not _block(oracle, oracle.routes(), target, bans, met):
             return oracle.reply(target.bans, keep=True)
-        # A road that the carrier keeps coming back to is one that few others can replace.
-        np.add.at(met, road, 1)
-        while len(road):
-            ban = road[np.argmax(met[road])]
-            bans[ban] = True
-            unblocked = ~np.isin(owner, owner[road == ban], kind="table")
-            owner, road = owner[unblocked], road[unblocked]
     return trial
+
+
+def _block(oracle: Oracle, routes: Routes, target: Trial, bans: Bools, met: Floats) -> bool:
+    """Add a few of the target's bans that close all these routes, as far as they can. False if none can."""
+    road = oracle.graph.ban[routes.arcs]
+    owner, road = routes.owner[target.bans[road]], road[target.bans[road]]
+    # A road that the carrier keeps coming back to is one that few others can replace.
+    np.add.at(met, road, 1)
+    any_blocked = bool(len(road))
+    while len(road):
+        ban = road[np.argmax(met[road])]
+        bans[ban] = True
+        unblocked = ~np.isin(owner, owner[road == ban], kind="table")
+        owner, road = owner[unblocked], road[unblocked]
+    return any_blocked
 
 
 def prune(oracle: Oracle, trial: Trial, among: Bools) -> tuple[Trial, dict[int, float]]:

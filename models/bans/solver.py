@@ -43,7 +43,7 @@ def solve(problem: BanProblem, options: SolveOptions, *, start: Policy | None = 
     # The last evaluation is of a smaller network than the first, but may be of a harder choice.
     last_look = min(2 * (time.monotonic() - began) + 0.1, deadline.remaining / 2)
     graph = join_networks(problem)
-    oracle = Oracle(graph, free.cost, options, Deadline(deadline.at - last_look))
+    oracle = Oracle(graph, free, options, Deadline(deadline.at - last_look))
     warnings, ending = [], oracle.deadline
     try:
         unbanned = oracle.reply(graph.no_bans(), keep=True)

@@ -6,16 +6,13 @@ node and the first entry of `arriving` that leads into it.
 """
 
 import numpy as np
-from numba.extending import register_jitable
 
 from models.arrays import Bools, Floats, Ints
+from models.bans.inlining import inner
 from models.bans.problem import TIE
 from models.jit import jit
 
 NO_ARC = -1
-
-# Compiled only into its callers, which is quicker.
-inner = register_jitable(error_model="numpy", _nrt=False)
 
 
 @inner

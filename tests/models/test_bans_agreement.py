@@ -120,7 +120,11 @@ def check_solution(seed, variant, options=EXACT):
 def test_both_carriers_reply_as_the_worst_cheapest_plan(seed):
     truth, random, deadline = enumeration(seed), np.random.default_rng(seed), Deadline.after(120)
     problem, graph = truth.problem, join_networks(truth.problem)
-    oracle = Oracle(graph, 1.0, EXACT, deadline)
+    if truth.cost[0] == np.inf:
+        with pytest.raises(NoFeasiblePlanError):
+            bans.evaluate(problem, problem.no_bans(), deadline)
+        return
+    oracle = Oracle(graph, bans.evaluate(problem, problem.no_bans(), deadline), EXACT, deadline)
     for turn in range(40):
         number = np.bitwise_and.reduce(random.choice(truth.policies, 2 + turn % 2)) if turn else 0
         policy = truth.policy(number)
