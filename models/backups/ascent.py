@@ -75,7 +75,8 @@ class Ascent:
         self._tolerance = gap * TOLERATED_SHARE
         self._free, self._closed = ~(opened | closed), closed
         self._paid, self._fixed_cost = float(reduced.fixed_cost @ opened), reduced.fixed_cost * self._free
-        self._share = reduced.trips.weight / reduced.trips.weight.mean()
+        weight = reduced.trips.weight
+        self._share = weight * len(weight) / (weight.sum() or 1.0)
         self._floor = PRICE_FLOOR * float(np.median(self._fixed_cost[self._free]))
         self._stride, self._misses, self._step_limit = max(start.stride, LEAST_FIRST_STRIDE), 0, QUICK_STEPS
         self._recent: deque[Ints] = deque(maxlen=REMEMBERED)

@@ -19,7 +19,7 @@ from models.solving import Deadline, SolveOptions
 
 HOME, DUMMY = -2, NO_SITE
 MAX_REFERENCE_MOVES = 150_000
-_NO_PLAN = 'The reference method found no plan within the time limit. Raise it, or use method = "auto".'
+_NO_PLAN = "The reference method found no plan within the time limit."
 
 Move = tuple[int, int, int, int]  # customer, from, to, rank
 
@@ -35,7 +35,7 @@ def solve_reference(
             f"The reference method would have {size:,} moves, about customers × sites² × (depth − 1); "
             f'its limit is {MAX_REFERENCE_MOVES:,}. Use method = "auto".'
         )
-    model = _model(problem, dict(_moves(problem)), deadline)
+    model = _model(problem, dict(_moves(problem, deadline)), deadline)
     result = solve_model(model, deadline, gap=options.gap, report=options.report)
     if result.values is None:
         raise OutOfTimeError(_NO_PLAN)
@@ -47,12 +47,18 @@ def solve_reference(
     return BackupPlan(is_open=is_open, chains=chains), result.bound
 
 
-def _moves(problem: BackupProblem) -> Iterator[tuple[Move, float]]:
+def _keep_to(deadline: Deadline) -> None:
+    if deadline.passed:
+        raise OutOfTimeError(_NO_PLAN)
+
+
+def _moves(problem: BackupProblem, deadline: Deadline) -> Iterator[tuple[Move, float]]:
     """Each possible move, and what it costs a customer who makes it."""
     out, home, between = problem.legs(problem.cost)
     imperfect, works = problem.information == "imperfect", 1 - problem.failure_probability
     sites = np.flatnonzero(~problem.excluded).tolist()
     for i in np.flatnonzero(problem.demand).tolist():
+        _keep_to(deadline)
         served = works * (problem.unit_cost + home[i] + (0.0 if imperfect else out[i]))
         for r in range(problem.ranks + 1):
             for j in [*sites, DUMMY] if r else [HOME]:
@@ -79,23 +85,25 @@ def _model(problem: BackupProblem, costs: dict[Move, float], deadline: Deadline)
     model = pyo.ConcreteModel()
     model.y = y = pyo.Var(range(len(problem.site_ids)), domain=pyo.Binary)  # (47)
     model.x = x = pyo.Var(list(costs), domain=pyo.Binary)  # (48), (49)
+    _keep_to(deadline)
     model.w = w = pyo.Var(list(costs), bounds=(0, 1))  # (43)
     model.p = p = pyo.Var(list(leaving), bounds=(0, 1))
     model.rules = rules = pyo.ConstraintList()
     for j in y:
         y[j].bounds = (int(problem.required[j]), int(not problem.excluded[j]))
+    _keep_to(deadline)
     model.cost = pyo.Objective(  # (35)
         expr=sum(float(problem.fixed_cost[j]) * y[j] for j in y)
         + sum(cost * w[move] for move, cost in costs.items())
     )
     for i in np.flatnonzero(problem.demand).tolist():
+        _keep_to(deadline)
         for j in y:
             rules.add(
                 sum(x[move] for r in range(problem.ranks) for move in arriving[i, j, r]) <= y[j]
             )  # (36)
     for (i, j, r), moves in leaving.items():
-        if deadline.passed:
-            raise OutOfTimeError(_NO_PLAN)
+        _keep_to(deadline)
         before = arriving[i, j, r - 1]
         # (37) to (39), then (45) and (46)
         rules.add(sum(x[move] for move in moves) == (sum(x[move] for move in before) if r else 1))

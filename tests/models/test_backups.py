@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from itertools import pairwise, permutations, product
+from itertools import count, pairwise, permutations, product
 
 import numpy as np
 import pytest
@@ -229,15 +229,24 @@ def test_the_unit_of_cost_changes_nothing(factor, method, sites):
     assert second.status == "optimal"
 
 
-@pytest.mark.parametrize("checks", [0, 5, 50, 200])
-def test_a_search_cut_short_has_a_plan_and_a_valid_bound(checks, monkeypatch):
-    problem = town_problem(16, 20, most_failure=0.5)
-    best, clock, told = solve(problem, EXACT).objective, iter(range(10**9)), []
+def solve_for(problem, checks, monkeypatch):
+    """Time runs out after this many looks at the clock. Returns the solution, the looks and the reports."""
+    clock, told = count(), []
     monkeypatch.setattr(Deadline, "passed", property(lambda _: next(clock) >= checks))
-    solution = solve(problem, SolveOptions(gap=0, report=lambda *pair: told.append(pair)))
-    assert solution.status == "feasible"
-    assert solution.bound < best <= solution.objective * (1 + 1e-9) < problem.demand @ problem.penalty
-    assert all(bound <= best <= value * (1 + 1e-9) for value, bound in told)
+    return solve(problem, SolveOptions(gap=0, report=lambda *pair: told.append(pair))), next(clock), told
+
+
+def test_a_search_cut_short_has_a_plan_and_a_valid_bound(monkeypatch):
+    problem = town_problem(16, 20, most_failure=0.5)
+    whole, looks, _ = solve_for(problem, math.inf, monkeypatch)
+    best, statuses = whole.objective, set()
+    for checks in np.geomspace(1, looks, 10) - 1:
+        solution, _, told = solve_for(problem, checks, monkeypatch)
+        statuses.add(solution.status)
+        assert solution.objective < problem.demand @ problem.penalty
+        for value, bound in [*told, (solution.objective, solution.bound)]:
+            assert bound * (1 - 1e-9) <= best <= value * (1 + 1e-9)
+    assert statuses == {"feasible", "optimal"}
 
 
 def test_progress_only_improves_and_ends_at_the_result():
@@ -261,6 +270,14 @@ def test_with_nothing_to_gain_nothing_opens(change, objective, method):
     problem = replace(town_problem(3, 2), **{"demand": np.array([1.0, 2]), **change})
     solution = solve(problem, SolveOptions(method=method))
     assert (solution.status, solution.objective, solution.plan.is_open.any()) == ("optimal", objective, False)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("customers", [0, 2])
+def test_a_required_site_is_paid_for_without_any_demand(customers):
+    problem = replace(town_problem(3, customers), demand=np.zeros(customers), fixed_cost=np.full(3, 7.0))
+    solution = solve(replace(problem, required=np.arange(3) == 1), EXACT)
+    assert (solution.status, solution.objective) == ("optimal", 7)
 
 
 def test_a_customer_without_demand_gets_the_chain_that_one_unit_would():
