@@ -32,7 +32,7 @@ class Annealing:
     def run(self, bans: Bools, *, work: float, heat: float = 1.0, roads: bool = True) -> Trial:
         """Search from a policy for so much work, and return the best that this run has met."""
         oracle, random = self._oracle, self._random
-        best = oracle.reply(bans)
+        best = oracle.reply(self._thin(bans))
         if best.site is None:
             return best
         self._settle(best)
@@ -57,6 +57,30 @@ class Annealing:
                 best = min(best, exact, key=self.score)
             self._settle(trial)
         return best
+
+    def _thin(self, bans: Bools) -> Bools:
+        """Lift one ban after another, always that which seems to do least, until few enough are left."""
+        graph, bans = self._graph, bans.copy()
+        if graph.road_bans(bans) <= self._oracle.most_bans:
+            return bans
+        now, measured = self._oracle.reply(bans, keep=True, rough=not self._exact), set[int]()
+        self._worth[:] = -np.inf
+        while len(held := np.flatnonzero(bans & graph.is_road)) > self._oracle.most_bans:
+            ban = int(held[np.argmin(self._worth[held])])
+            bans[ban] = False
+            trial = self._try(bans)
+            self._worth[ban] = self.score(trial) - self.score(now)
+            if ban in measured or self._worth[ban] <= 0:
+                self._oracle.forest.keep()
+                # Bans work together, so those that needed this one may now be idle.
+                if self._worth[ban] > 0:
+                    self._worth[self._random.choice(held, min(len(held), 30), replace=False)] = -np.inf
+                now, measured = trial, set()
+            else:
+                bans[ban] = True
+                measured.add(ban)
+        self._worth[:] = np.maximum(self._worth, 0)
+        return bans
 
     def _try(self, bans: Bools) -> Trial:
         return self._oracle.reply(bans, rough=not self._exact)

@@ -28,8 +28,9 @@ class CuttingPlanes:
         self._unit = (free.risk or 1.0) / len(oracle.graph.origin)
         self.pool = PathPool(oracle, (free.risk or 1.0) / (free.cost or 1.0))
         self.sites: Ints | None = None  # of each shipment, in the master's last plan
-        self.trial: Trial | None = None  # of the master's last policy
-        self._seen: set[bytes] = set()
+        self.ideal: Trial | None = (
+            None  # a policy that leaves only the first plan's routes, whatever it takes
+        )
         self._nodes = _FIRST_NODES
         self._reach = 0.003
 
@@ -45,8 +46,8 @@ class CuttingPlanes:
         if (values := self._solve(master, relaxed)) is None:
             return
         self._try(master, values)
-        if len(pool.prices) > 1 and oracle.problem.bans_roads and not oracle.limits_bans:
-            self._meet_cost_limit()
+        if oracle.problem.bans_roads and not oracle.done:
+            self._aim()
 
     def round(self) -> None:
         for _ in range(_MOST_REFINEMENTS):
@@ -89,10 +90,12 @@ class CuttingPlanes:
         oracle, program = self._oracle, master.program
         assert relaxed.reduced_costs is not None
         enough = oracle.best.risk * (1 - 0.99 * oracle.options.gap)
+        least_reach = 0.0
         while True:
             reach = 2 * max(oracle.bound - relaxed.objective, 0) + self._reach * self._unit * len(
                 oracle.graph.origin
             )
+            reach = max(reach, least_reach)
             dropped = master.routed[
                 relaxed.reduced_costs[master.routed] > min(reach, enough - relaxed.objective)
             ]
@@ -108,7 +111,10 @@ class CuttingPlanes:
             if result.status == "stopped":
                 self._nodes *= 2
             if result.values is not None and result.objective < enough:
-                return result.values
+                if result.status == "stopped" or result.objective * (1 - gap) <= edge:
+                    return result.values
+                least_reach = result.objective - relaxed.objective
+                continue
             if oracle.done or (result.status != "stopped" and edge >= enough):
                 return None
             self._reach *= 2
@@ -130,7 +136,7 @@ class CuttingPlanes:
             bans[np.setdiff1d(np.flatnonzero(graph.is_road), master.roads[values[master.banned] > 0.5])] = (
                 False
             )
-        self.trial = trial = oracle.reply(bans, keep=True)
+        trial = oracle.reply(bans, keep=True)
         if trial.site is None:
             return
         wanted = plan_of(oracle, site, routes if oracle.problem.bans_roads else oracle.routes(site))
@@ -149,12 +155,15 @@ class CuttingPlanes:
         if cheaper and len(closing.roads) <= _MOST_PLANS:
             known.plans.append((replace(closing, choices=()), trial.cost))
 
-    def _meet_cost_limit(self) -> None:
-        """Seek the least price of cost at which the ideal routes to the master's sites keep the limit."""
+    def _aim(self) -> None:
+        """Leave only the ideal routes to the master's sites, at the least price that keeps the cost limit."""
         oracle, pool, site = self._oracle, self.pool, self.sites
         assert site is not None
-        low, high = pool.prices[1] / 4, pool.prices[-1] * 4
-        for _ in range(10):
+        low, high, trials = pool.prices[-1] / 2**11, pool.prices[-1] * 4, []
+        for _ in range(9 if high else 1):
             price = math.sqrt(low * high)
-            trial = oracle.reply(oracle.graph.all_but(pool.forest(price).routes(site).arcs, site))
-            low, high = (low, price) if trial.cost <= oracle.cost_limit else (price, high)
+            trials.append(oracle.reply(oracle.graph.all_but(pool.forest(price).routes(site).arcs, site)))
+            low, high = (low, price) if trials[-1].cost <= oracle.cost_limit else (price, high)
+        self.ideal = min(
+            trials, key=lambda trial: (trial.excess, max(trial.cost, oracle.cost_limit), trial.risk)
+        )

@@ -1,8 +1,5 @@
 """The fast method: cutting planes for the bound, branching where it is enough, annealing for the policy."""
 
-import numpy as np
-
-from models.arrays import Bools
 from models.bans.annealing import Annealing
 from models.bans.branching import branch
 from models.bans.cutting import CuttingPlanes
@@ -11,13 +8,13 @@ from models.bans.pruning import shorten
 
 # Routes of more arcs than this have so many near twins that listing them raises no bound.
 STREET_ARCS = 15
-# With no more bans than this to choose from, branching on them is tried first.
-FEW_BANS = 40
+# With no more bans than this to choose from, or to give, branching on them is tried first.
+FEW_BANS, FEW_ROAD_BANS = 40, 3
 # The work of one run of annealing, for each shipment and at most.
-_RUN_WORK, _MOST_RUN_WORK = 5e5, 3e7
+_RUN_WORK, _MOST_RUN_WORK = 3e5, 2e7
 _BRANCH_WORK = 6e6
 # A search has stalled once this many steps in a row have not closed this share of the gap.
-_PATIENCE, _PROGRESS = 3, 0.05
+_PATIENCE, _PROGRESS = 2, 0.05
 
 
 def search(oracle: Oracle, free: Trial) -> None:
@@ -26,27 +23,25 @@ def search(oracle: Oracle, free: Trial) -> None:
     planes.first_round()
     if oracle.done:
         return
-    annealing = Annealing(oracle, planes.pool, free)
     assert free.site is not None
-    on_streets = oracle.problem.bans_roads and np.mean(
-        planes.pool.ideal.routes(free.site).ends[-1]
-    ) > STREET_ARCS * len(free.site)
-    work = min(_RUN_WORK * len(free.site), _MOST_RUN_WORK)
+    count, annealing = len(free.site), Annealing(oracle, planes.pool, free)
+    on_streets = (
+        oracle.problem.bans_roads and len(planes.pool.ideal.routes(free.site).arcs) > STREET_ARCS * count
+    )
+    work = min(_RUN_WORK * (count + 20), _MOST_RUN_WORK)
+    if oracle.most_bans <= FEW_ROAD_BANS or oracle.graph.allowed.sum() <= FEW_BANS:
+        branch(oracle, work=_BRANCH_WORK)
     if not on_streets:
-        if oracle.limits_bans or oracle.graph.allowed.sum() <= FEW_BANS:
-            branch(oracle, work=_BRANCH_WORK)
         _cut(oracle, planes, rounds=5)
-    if not oracle.done:
-        _first_runs(oracle, planes, annealing, work)
-    idle, step = 0, 0
-    while not oracle.done and (idle < _PATIENCE or not on_streets):
+    _first_runs(oracle, planes, annealing, work)
+    idle = step = 0
+    # Without a feasible policy there is nothing to settle for.
+    while not oracle.done and (idle < _PATIENCE or not on_streets or not oracle.best.lawful):
         gap, step = oracle.gap, step + 1
-        if not on_streets:
+        if not on_streets or not oracle.best.lawful:
             _cut(oracle, planes, rounds=5 * step)
-        elif step == 1:
-            branch(oracle, work=_BRANCH_WORK)
-        if not oracle.done:
-            annealing.run(_start(oracle, oracle.best), work=work)
+            branch(oracle, work=_BRANCH_WORK * step)
+        _anneal(oracle, annealing, oracle.best if oracle.best.lawful else planes.ideal or free, work)
         idle = 0 if oracle.gap < (1 - _PROGRESS) * gap else idle + 1
 
 
@@ -56,18 +51,15 @@ def _cut(oracle: Oracle, planes: CuttingPlanes, *, rounds: int) -> None:
             planes.round()
 
 
-def _start(oracle: Oracle, trial: Trial) -> Bools:
-    return shorten(oracle, trial).bans if trial.site is not None else trial.bans
+def _anneal(oracle: Oracle, annealing: Annealing, start: Trial, work: float) -> None:
+    if not oracle.done and start.site is not None:
+        annealing.run(shorten(oracle, start).bans, work=work)
 
 
 def _first_runs(oracle: Oracle, planes: CuttingPlanes, annealing: Annealing, work: float) -> None:
     """Anneal from several starts, since roads that suit one set of sites keep the search at that set."""
-    graph = oracle.graph
-    starts = [oracle.best]
-    if planes.trial is not None and planes.trial.site is not None:
-        starts.append(planes.trial)
-    if oracle.limits_bans or not oracle.problem.bans_roads:
-        starts.append(annealing.run(graph.no_bans(), work=work / 20, heat=10, roads=False))
+    starts = [oracle.best] if planes.ideal is None else [oracle.best, planes.ideal]
+    if not oracle.done and (oracle.limits_bans or not oracle.problem.bans_roads):
+        starts[0] = annealing.run(oracle.best.bans, work=work / 10, heat=10, roads=False)
     for start in {trial.bans.tobytes(): trial for trial in starts}.values():
-        if not oracle.done:
-            annealing.run(_start(oracle, start), work=work / 2)
+        _anneal(oracle, annealing, start, work / 2)
