@@ -3,12 +3,13 @@
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from geo.geopackage import write_geopackage
 from pipeline.errors import InputError
-from pipeline.planning import Planned
 from pipeline.version import FORMAT
+
+if TYPE_CHECKING:
+    from pipeline.planning import Planned
 
 PLAN = "plan.gpkg"
 SUMMARY = "summary.json"
@@ -21,8 +22,9 @@ PLAN_FILES = (PLAN, SUMMARY, PROJECT, REPORT)
 OF_THE_OLD_PLAN = (MAP, "changes.json", "changes.md", "simulation.json", "simulation.csv", "simulation.html")
 
 
-def write_plan(planned: Planned, folder: Path) -> None:
+def write_plan(planned: "Planned", folder: Path) -> None:
     """Write every file of a plan into an empty folder."""
+    from geo.geopackage import write_geopackage
     from geo.qgis.store import store_project
     from pipeline.cartography.atlas import make_atlas
     from pipeline.report.writing import write_report

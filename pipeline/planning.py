@@ -109,13 +109,9 @@ def plan(study: Study, stages: Stages) -> Planned:
         + [warning for outcome in outcomes.values() for warning in outcome.warnings],
         "inputs": inputs,
         "stages": stages.timings,
-        "settings": recorded_settings(study),
+        "settings": study.recorded_settings,
     }
     return Planned(case, tasks, summary, layers)
-
-
-def recorded_settings(study: Study) -> Json:
-    return study.settings.model_dump(mode="json", exclude_none=True)
 
 
 def _solve_with_progress(model: str, task: Any, options: SolveOptions, progress: Progress) -> Outcome:

@@ -34,9 +34,8 @@ class Source:
     layer: str | None = None
     credit: str | None = None
     sha256: str | None = None
-    origin: dict[str, str] = field(
-        default_factory=dict, compare=False
-    )  # where a download came from, and when
+    # Where a download came from, and when.
+    origin: dict[str, str] = field(default_factory=dict, compare=False)
 
 
 # By study key, such as "roads.osm". Only keys that the study sets are present.

@@ -48,7 +48,7 @@ def refresh(
         old = _old_summary(folder)
         now = {
             "inputs": describe_inputs(study, sources),
-            "settings": study.settings.model_dump(mode="json", exclude_none=True),
+            "settings": study.recorded_settings,
             "version": __version__,
         }
         missing = [name for name in PLAN_FILES if not (folder / name).is_file()]

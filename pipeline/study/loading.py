@@ -39,6 +39,11 @@ class Study:
         name = name.strip(". ") or "study"
         return f"_{name}" if _WINDOWS_DEVICES.fullmatch(name) else name
 
+    @property
+    def recorded_settings(self) -> dict[str, Any]:
+        """The `settings` of the summary."""
+        return self.settings.model_dump(mode="json", exclude_none=True)
+
     def out_dir(self, chosen: Path | str | None) -> Path:
         return self.path.parent / "outputs" / self.file_name if chosen is None else Path(chosen).absolute()
 

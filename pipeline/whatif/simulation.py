@@ -18,7 +18,7 @@ from pipeline.folder import hold, replacing
 from pipeline.outputs import PLAN, read_summary, write_json
 from pipeline.phrases import some
 from pipeline.planners import Json, Replay, chosen, planner
-from pipeline.planning import prepare, recorded_settings
+from pipeline.planning import prepare
 from pipeline.progress import Progress
 from pipeline.sources import describe_inputs
 from pipeline.spreadsheet import write_csv
@@ -109,7 +109,7 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _differences(study: Study, stored: Json) -> dict[str, Any]:
     """The stresses that differ from the plan's run. Any other difference would make the plan meaningless."""
-    now, then = _flat(recorded_settings(study)), _flat(stored["settings"])
+    now, then = _flat(study.recorded_settings), _flat(stored["settings"])
     dropped = tuple(f"{model}." for model in stored["models"] if model not in study.settings.models)
     changed = [
         key for key in now | then if now.get(key) != then.get(key) and not key.startswith(_HARMLESS + dropped)
