@@ -27,6 +27,8 @@ COMBINE_EVERY = 5
 PATIENCE = 12
 RIVAL_ROUNDS = 15
 RIVAL_LAYOUTS = 10
+# Local search has had its turn by the time that a group is searched in full.
+HEURISTIC_SHARE = 0.02
 MOST_SHAKEN = 3
 KEPT_LAYOUTS = 400
 # A price moves only where that gains this share of the move, since few layouts tell little about it.
@@ -61,7 +63,8 @@ class Groups:
             beyond = whole.objective - hope
             if search.is_done or hope - search.bound <= max(beyond / 3, whole.precision * hope):
                 break
-            self._prove(max(0.9 * (hope - whole.cutoff), (hope - search.bound) / 50))
+            # Most of the room is held back, as the searches may find layouts that lower the hope.
+            self._prove(max((hope - whole.cutoff) / 10, (hope - search.bound) / 200))
             if search.is_done:
                 break
         search.resume()
@@ -198,7 +201,12 @@ class Groups:
         """Search all groups in turn, so that the bound is worth having at any moment."""
         total = sum(self._priced(group, 0.0).objective for group in self._groups)
         searches = [
-            Search(self._priced(group, min(slack / total, 0.5)), lambda bound: None) for group in self._groups
+            Search(
+                self._priced(group, min(slack / total, 0.5)),
+                lambda bound: None,
+                heuristic_share=HEURISTIC_SHARE,
+            )
+            for group in self._groups
         ]
         while not self._search.is_done and (busy := [search for search in searches if not search.is_done]):
             max(busy, key=lambda search: search.layouts.objective - search.bound).step()

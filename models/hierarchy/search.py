@@ -40,8 +40,11 @@ class _Node:
 class Search:
     """Best bound first. Any step may raise TimeIsUpError, and `bound` stays valid."""
 
-    def __init__(self, layouts: Layouts, tell: Callable[[float], None]) -> None:
+    def __init__(
+        self, layouts: Layouts, tell: Callable[[float], None], *, heuristic_share: float = HEURISTIC_SHARE
+    ) -> None:
         self.layouts, self._tell = layouts, tell
+        self._heuristic_share = heuristic_share
         self.nodes = 0
         self.site_prices = np.zeros(len(layouts.allowed))  # from the root
         self._numbers = count()
@@ -168,7 +171,7 @@ class Search:
         layouts, before = self.layouts, self.layouts.calls
         if _is_whole(mix):
             layouts.score(_levels(mix))
-        if self._heuristic_calls > HEURISTIC_SHARE * (before - self._first_call):
+        if self._heuristic_calls > self._heuristic_share * (before - self._first_call):
             return
         level = layouts.nearest(mix)
         if level.tobytes() not in self._tried:
