@@ -14,6 +14,9 @@ from models.bans.problem import BanProblem, Policy, Reply
 from models.errors import InvalidPlanError, NoFeasiblePlanError, OutOfTimeError
 from models.solving import Deadline, Solution, SolveOptions, certify
 
+# The search leaves the rest of the time for dropping needless bans.
+_SEARCH_SHARE = 0.75
+
 
 @dataclass(frozen=True)
 class BanResult:
@@ -49,7 +52,7 @@ def solve(problem: BanProblem, options: SolveOptions, *, start: Policy | None = 
         unbanned = oracle.reply(graph.no_bans(), keep=True)
         if start is not None and not forbidden_bans(problem, start):
             oracle.reply(graph.bans(start) & graph.allowed)
-        oracle.deadline = ending.share(0.85)
+        oracle.deadline = ending.share(_SEARCH_SHARE)
         if options.method == "reference":
             from models.bans.reference import search
         else:

@@ -15,7 +15,7 @@ from models.errors import NoFeasiblePlanError
 from models.solving import Deadline, SolveOptions
 from tests.models.test_bans import random_problem
 
-EXACT = SolveOptions(gap=0, time_limit_s=120)
+EXACT = SolveOptions(gap=0, time_limit_s=60)
 VARIANTS = (
     {},
     {"policy": "roads"},
