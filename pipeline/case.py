@@ -47,9 +47,10 @@ class Case:
         return np.where(np.isnan(given), per_truck / material.truckload, given)
 
     def site_layer(self, columns: dict[str, Any]) -> Layer:
-        """A row for each site: its id, its name, then these columns."""
-        sites = self.inputs.sites
-        return _points(sites, pd.DataFrame({"id": sites.ids, "name": sites.texts("name"), **columns}))
+        return _named_points(self.inputs.sites, columns)
+
+    def customer_layer(self, columns: dict[str, Any]) -> Layer:
+        return _named_points(self.inputs.customers, columns)
 
     def input_layers(self) -> dict[str, Layer]:
         """The roads, and the user's tables with what was computed for each row."""
@@ -107,6 +108,10 @@ def _people_at_sites(inputs: Inputs, stages: Stages) -> tuple[dict[str, Floats],
             *check_coverage(found.covered, matters * 1.0, inputs.population, outside, what),
         )
     return dict(zip(settings.hazmat, people, strict=True)), warnings
+
+
+def _named_points(table: Table, columns: dict[str, Any]) -> Layer:
+    return _points(table, pd.DataFrame({"id": table.ids, "name": table.texts("name"), **columns}))
 
 
 def _points(table: Table, frame: pd.DataFrame) -> Layer:

@@ -64,7 +64,7 @@ def public_errors(prefix: str = "") -> Iterator[None]:
     except NoFeasiblePlanError as error:
         raise InfeasibleError(*(f"{prefix}{problem}" for problem in error.args)) from error
     except OutOfTimeError as error:
-        raise TimeLimitError(f"{prefix}{error} Raise solver.time_limit_s.") from error
+        raise TimeLimitError(f"{prefix}{str(error).rstrip('.')}. Raise solver.time_limit_s.") from error
 
 
 @contextmanager

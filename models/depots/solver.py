@@ -198,7 +198,7 @@ def _over_budget(budget: float, min_cost: float, min_cost_bound: float) -> NoFea
 def _none_within_budget(budget: float, min_cost: float) -> OutOfTimeError:
     return OutOfTimeError(
         f"no plan within the budget of {figure(budget)} was found in time; the cheapest found costs "
-        f"{figure(min_cost)}: raise budget or time_limit_s"
+        f"{figure(min_cost)}"
     )
 
 
@@ -206,7 +206,7 @@ def _no_plan(problem: DepotProblem, bound: float, deadline: Deadline) -> Excepti
     if bound == math.inf:
         return NoFeasiblePlanError(explain_infeasibility(problem, deadline))
     if deadline.passed:
-        return OutOfTimeError("no depot plan was found within the time limit: raise time_limit_s")
+        return OutOfTimeError("no depot plan was found within the time limit")
     return ProblemError(
         f"no plan was found among layouts within the limit of {MAX_DELIVERIES:,} for depots² × customers: "
         "merge nearby customers or split the region"

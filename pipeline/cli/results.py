@@ -12,6 +12,9 @@ _COLUMNS = ("model", "status", "gap", "risk", "cost", "open sites", "seconds")
 # Figures that must not be read apart from the risk, shown for any model that has them.
 _REMARKS = {
     "expected_shortage": "expected shortage",
+    "road_bans": "road bans",
+    "risk_without_bans": "risk without bans",
+    "cost_without_bans": "cost without bans",
     "budget": "budget",
     "min_cost": "least possible cost",
 }
@@ -24,11 +27,19 @@ def show_result(summary: dict[str, Any], out: Path) -> None:
         print_table(_COLUMNS, rows)
     for row, (model, result) in zip(rows, summary["models"].items(), strict=True):
         log.info("%s", ", ".join(f"{name} {cell}" for name, cell in zip(_COLUMNS, row, strict=True)))
-        if remarks := [f"{label} {number(result[key])}" for key, label in _REMARKS.items() if key in result]:
+        if remarks := [
+            f"{label} {number(result[key])}" for key, label in _REMARKS.items() if result.get(key) is not None
+        ]:
             say(f"{model}: {', '.join(remarks)}")
-        for name, baseline in result.get("baselines", {}).items():
-            figures = [f"{key} {number(baseline[key])}" for key in ("risk", "cost") if key in baseline]
-            say(f"{model}, baseline {name}: {', '.join(filter(None, [*figures, baseline.get('note')]))}")
+        if banned := result.get("banned_sites"):
+            say(f"{model}: banned sites {some(banned, 12)}")
+        others = {f"baseline {name}": baseline for name, baseline in result.get("baselines", {}).items()}
+        for name, other in (others | {"your own policy": result.get("given")}).items():
+            if other:
+                figures = [
+                    f"{key} {number(other[key])}" for key in ("risk", "cost") if other.get(key) is not None
+                ]
+                say(f"{model}, {name}: {', '.join(filter(None, [*figures, other.get('note')]))}")
     say(f"Results are in {out}")
 
 

@@ -1,15 +1,16 @@
 """One module for each model, named as its study section. Nothing else knows a model's name."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
-from models.arrays import Bools, Floats
+from models.arrays import Bools, Floats, Ints
 from models.errors import NoFeasiblePlanError
 from models.solving import Solution, SolveOptions
+from pipeline.errors import InputError
 from pipeline.phrases import some
 
 if TYPE_CHECKING:
@@ -89,3 +90,14 @@ def fixed_sites(ids: tuple[str, ...], names: Collection[str], required: Bools, e
     if clash := chosen(ids, np.where(mask, excluded, required)):
         raise NoFeasiblePlanError(f"The plan goes against the required or excluded status of {some(clash)}.")
     return mask
+
+
+def stored_rows(ids: Sequence[str], stored: Iterable[str]) -> Ints:
+    """The position among `ids` of each id in a stored layer, which the user may have edited."""
+    position = {name: row for row, name in enumerate(ids)}
+    try:
+        return np.array([position[name] for name in stored], dtype=np.int64)
+    except KeyError as error:
+        raise InputError(
+            f"The stored plan names {error}, which the study does not have. Run the study again."
+        ) from None

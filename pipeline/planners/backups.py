@@ -1,24 +1,21 @@
 """The `backups` model: its problem from the study, and its plan as a summary and layers."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from geo.geopackage import Layer
 from models import backups
-from models.arrays import Bools, Floats, Ints
+from models.arrays import Bools, Floats
 from models.backups import NO_SITE, BackupPlan, BackupProblem, BackupScore, Routes
 from models.backups.checks import check_size
-from models.errors import InvalidPlanError
 from models.solving import SolveOptions
 from pipeline.case import Case
-from pipeline.errors import InputError, collecting, public_errors
+from pipeline.errors import collecting, public_errors
 from pipeline.inputs import Inputs
 from pipeline.phrases import some
-from pipeline.planners import Json, Outcome, Replay, chosen, fixed_sites, proof
+from pipeline.planners import Json, Outcome, Replay, chosen, fixed_sites, proof, stored_rows
 from pipeline.study.sections.backups import Backups
 
 _PARTS = ("cost", "fixed_cost", "travel_cost", "serving_cost", "penalty_cost", "expected_shortage")
@@ -129,17 +126,14 @@ def layers(case: Case, task: Task, outcome: Outcome) -> dict[str, Layer]:
     return {
         "backup_sites": case.site_layer(sites),
         "backup_chains": _chains_layer(case, task, plan, score),
-        "backup_customers": _customers_layer(case, customers),
+        "backup_customers": case.customer_layer(customers),
     }
 
 
 def replay(task: Task, layers: dict[str, pd.DataFrame]) -> Replay:
     problem = task.problem
-    try:
-        plan = _stored_plan(problem, layers["backup_sites"], layers["backup_chains"])
-        ends = backups.endings(problem, plan)
-    except InvalidPlanError as error:
-        raise InputError(f"The stored backups plan does not fit the study: {error}. Run it again.") from error
+    plan = _stored_plan(problem, layers["backup_sites"], layers["backup_chains"])
+    ends = backups.endings(problem, plan)
     fixed = float(problem.fixed_cost[plan.is_open].sum())
     measures = {"shortage": ends.shortage, "cost": ends.travel + ends.serving + ends.penalty}
     if ends.risk is not None:
@@ -211,27 +205,10 @@ def _chains_layer(case: Case, task: Task, plan: BackupPlan, score: BackupScore) 
     return Layer(pd.DataFrame(table), "LineString", None if shapes is None else shapes[pair.ravel()])
 
 
-def _customers_layer(case: Case, columns: dict[str, Any]) -> Layer:
-    customers = case.inputs.customers
-    table = pd.DataFrame({"id": customers.ids, "name": customers.texts("name"), **columns})
-    if not customers.has_places:
-        return Layer(table)
-    points = shapely.points(customers.lon, customers.lat)
-    points[np.isnan(customers.lon)] = None
-    return Layer(table, "Point", points)
-
-
 def _stored_plan(problem: BackupProblem, sites: pd.DataFrame, legs: pd.DataFrame) -> BackupPlan:
-    opened = _positions(problem.site_ids, sites["id"][sites["open"].astype(bool)])
+    opened = stored_rows(problem.site_ids, sites["id"][sites["open"].astype(bool)])
     rank = legs["rank"].to_numpy(dtype=np.int64)
     chains = np.full((len(problem.customer_ids), rank.max(initial=-1) + 1), NO_SITE)
-    customer = _positions(problem.customer_ids, legs["customer"])
-    chains[customer, rank] = _positions(problem.site_ids, legs["site"])
+    customer = stored_rows(problem.customer_ids, legs["customer"])
+    chains[customer, rank] = stored_rows(problem.site_ids, legs["site"])
     return BackupPlan(is_open=np.isin(np.arange(len(problem.site_ids)), opened), chains=chains)
-
-
-def _positions(ids: tuple[str, ...], names: pd.Series) -> Ints:
-    positions = pd.Index(ids).get_indexer(names)
-    if (positions < 0).any():
-        raise InvalidPlanError(f"the tables have no id {names[positions < 0].iloc[0]!r}")
-    return positions

@@ -1,5 +1,6 @@
 """The `depots` model: its problem from the study, and its plan as a summary and layers."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from models.solving import ROUNDING, Deadline, SolveOptions
 from pipeline.case import Case
 from pipeline.errors import InputError, collecting
 from pipeline.inputs import Inputs
-from pipeline.planners import Json, Outcome, Replay, chosen, fixed_sites, proof
+from pipeline.planners import Json, Outcome, Replay, chosen, fixed_sites, proof, stored_rows
 from pipeline.study.sections.depots import Depots
 
 NORMAL = "normal"
@@ -172,21 +173,17 @@ def layers(case: Case, task: Task, outcome: Outcome) -> dict[str, Layer]:
 
 def replay(task: Task, layers: dict[str, pd.DataFrame]) -> Replay:
     problem, flows = task.problem, layers["allocation_flows"]
-    sites, customers = pd.Index(problem.site_ids), pd.Index(problem.customer_ids)
-    stored = layers["depots"].set_index("id").reindex(sites)
+    stored = layers["depots"].iloc[stored_rows(layers["depots"].id, problem.site_ids)]
     rented = stored.rented.to_numpy(bool)
-    cells = (
-        pd.Index([NORMAL, *sites[rented]]).get_indexer(flows.scenario),
-        customers.get_indexer(flows.customer),
-    )
-    supplier, amount = (
-        np.full((rented.sum() + 1, len(customers)), NO_SUPPLIER),
-        np.zeros((rented.sum() + 1, len(customers))),
-    )
-    supplier[cells], amount[cells] = sites.get_indexer(flows.site), flows.amount
+    scenarios = [NORMAL, *chosen(problem.site_ids, rented)]
+    cells = stored_rows(scenarios, flows.scenario), stored_rows(problem.customer_ids, flows.customer)
+    amount = np.zeros((len(scenarios), len(problem.customer_ids)))
+    supplier = np.full(amount.shape, NO_SUPPLIER)
+    supplier[cells], amount[cells] = stored_rows(problem.site_ids, flows.site), flows.amount
     plan = depots.DepotPlan(
         rented=rented, stock=stored.stock.to_numpy(float), supplier=supplier, amount=amount
     )
+    depots.evaluate(problem, plan, budget=math.inf)
 
     def outcome(down: Bools) -> dict[str, float]:
         sent = deliveries(problem, plan, down)

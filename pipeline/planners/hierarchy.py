@@ -13,10 +13,10 @@ from models.errors import NoFeasiblePlanError
 from models.hierarchy import CLOSED, NO_SITE
 from models.solving import Deadline, SolveOptions
 from pipeline.case import Case
-from pipeline.errors import InputError, collecting
+from pipeline.errors import collecting
 from pipeline.inputs import Inputs, TableKind
 from pipeline.phrases import some
-from pipeline.planners import Json, Outcome, Replay, chosen, fixed_sites, proof
+from pipeline.planners import Json, Outcome, Replay, chosen, fixed_sites, proof, stored_rows
 from pipeline.study.sections.hierarchy import Hierarchy
 
 _BY = "[hierarchy]"
@@ -167,13 +167,19 @@ def layers(case: Case, task: Task, outcome: Outcome) -> dict[str, Layer]:
 def replay(task: Task, layers: dict[str, pd.DataFrame]) -> Replay:
     problem, rows = task.problem, layers["hierarchy_assignments"]
     opened = layers["hierarchy_sites"].loc[layers["hierarchy_sites"]["open"].astype(bool)]
-    open_site, level = _places(problem.site_ids, opened["id"]), _places(problem.level_names, opened["level"])
+    open_site, level = (
+        stored_rows(problem.site_ids, opened["id"]),
+        stored_rows(problem.level_names, opened["level"]),
+    )
     fixed_cost = problem.fixed_cost[open_site, level].sum()
     failure = np.zeros(len(problem.site_ids))
     failure[open_site] = problem.failure_probability[open_site]
 
-    customer, site = _places(problem.customer_ids, rows["customer"]), _places(problem.site_ids, rows["site"])
-    service, rank = _places(problem.service_names, rows["service"]), rows["rank"].to_numpy(dtype=np.int64)
+    customer, site = (
+        stored_rows(problem.customer_ids, rows["customer"]),
+        stored_rows(problem.site_ids, rows["site"]),
+    )
+    service, rank = stored_rows(problem.service_names, rows["service"]), rows["rank"].to_numpy(dtype=np.int64)
     keys = np.column_stack([customer, service, rows["share"].to_numpy(dtype=np.int64)])
     _, first, share = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     amount, owner = rows["amount"].to_numpy(dtype=float)[first], (customer[first], service[first])
@@ -273,11 +279,3 @@ def _assignments(problem: hierarchy.HierarchyProblem, service: int, shares: hier
             "reach_probability": np.where(rank == 0, 1.0, all_fail[share, rank - 1]),
         }
     )
-
-
-def _places(names: tuple[str, ...], column: pd.Series) -> Ints:
-    found = pd.Index(names).get_indexer(column)
-    if (found < 0).any():
-        gone = some(sorted(set(map(str, column[found < 0]))))
-        raise InputError(f"The stored plan names {gone}, which the study no longer has. Run the study again.")
-    return found

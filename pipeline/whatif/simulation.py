@@ -11,6 +11,7 @@ import pandas as pd
 
 from geo.arrays import Bools, Floats, Ints
 from geo.geopackage import read_geopackage
+from models.errors import InvalidPlanError
 from pipeline.api import as_study
 from pipeline.cache import Stages
 from pipeline.errors import InputError, public_errors
@@ -68,7 +69,7 @@ def simulate(
         _require_same_files(describe_inputs(study, case.inputs.sources), stored)
         layers, models, tables = read_geopackage(folder / PLAN), {}, []
         for model, task in tasks.items():
-            if replay := planner(model).replay(task, layers):
+            if replay := _read_back(model, task, layers):
                 down, counts = _draw(replay.failure_probability, samples, seed)
                 with stages.progress.step(model) as update:
                     outcomes = []
@@ -98,6 +99,15 @@ def simulate(
             write_csv(table, new / "simulation.csv")
             (new / "simulation.html").write_text(simulation_page(summary, table), "utf-8", "replace")
     return SimulationResult(summary, table, folder)
+
+
+def _read_back(model: str, task: Any, layers: dict[str, pd.DataFrame]) -> Replay | None:
+    try:
+        return planner(model).replay(task, layers)
+    except (InvalidPlanError, KeyError, AttributeError) as error:
+        raise InputError(
+            f"The {model} layers of {PLAN} were edited ({error}). Run the study again."
+        ) from error
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -93,7 +93,7 @@ def test_a_given_layout_is_scored_and_may_be_empty(tmp_path):
 def test_layers_of_another_study_are_refused(tmp_path):
     task, _, layers = solved(ring(tmp_path))
     layers["backup_chains"]["site"] = "Z"
-    with pytest.raises(InputError, match="no id 'Z'"):
+    with pytest.raises(InputError, match="names 'Z'"):
         backups.replay(task, layers)
 
 

@@ -1,5 +1,8 @@
 """Sampled failures against closed forms and the models' own expectations."""
 
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 
@@ -87,3 +90,14 @@ def test_simulated_means_agree_with_the_models(tmp_path, section):
     for name, key in {"shortage": "expected_shortage", "cost": "cost", "risk": "risk"}.items():
         assert within(found["figures"][name], expected[key])
         assert found["figures"][name]["interval"] == pytest.approx([expected[key]] * 2, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "edit", ["update allocation_flows set amount = 1", "update depots set id = 'Z'", "drop table depots"]
+)
+def test_an_edited_plan_is_refused(tmp_path, edit):
+    study = small_depots(tmp_path)
+    with closing(sqlite3.connect(pipeline.run(study).out / "plan.gpkg")) as plan:
+        plan.executescript(edit)
+    ran = hazplan("simulate", study)
+    assert (ran.code, "Run the study again" in ran.err) == (2, True), ran.err
