@@ -10,9 +10,9 @@ from models.bans.oracle import Oracle, Trial
 from models.bans.paths import PathPool
 
 _LONGEST_CHAIN = 6
-_MANY_SHIPMENTS = 30
-# The first temperature, as a share of the risk.
-_HEAT = 0.002
+_MANY_SHIPMENTS, _MANY_NODES = 30, 1_000
+# The first temperature, as a share of one shipment's risk.
+_HEAT = 0.15
 
 
 class Annealing:
@@ -37,15 +37,18 @@ class Annealing:
             return best
         self._settle(best)
         roads = roads and oracle.problem.bans_roads
-        first, scale = oracle.work, heat * _HEAT * best.risk
+        first, scale = oracle.work, heat * _HEAT * best.risk / len(best.site)
         while (progress := (oracle.work - first) / work) < 1 and not oracle.done:
             self._enough = self.score(self._now) - scale * (1 - progress) ** 2 * math.log(1 - random.random())
             kind = random.random()
-            if len(self._sites) and (kind < 0.05 or not roads):
-                trial = self._move_site()
+            trial: Trial | None
+            if len(self._sites) and (
+                kind < (0.05 if self._graph.node_count > _MANY_NODES else 0.2) or not roads
+            ):
+                trial = self._move_site(roads)
             elif not roads:
                 break
-            elif kind < 0.4 and self._graph.road_bans(self._now.bans):
+            elif kind < 0.45 and self._graph.road_bans(self._now.bans):
                 trial = self._move_road()
             else:
                 trial = self._fit(self._steer())
@@ -101,8 +104,8 @@ class Annealing:
         """Move to a policy, and see how far each shipment is from its ideal."""
         oracle = self._oracle
         bans = trial.bans.copy()
-        if trial.site is not None:
-            # Sites that are not built need no routes.
+        if trial.site is not None and self._graph.node_count > _MANY_NODES:
+            # Sites that are not built need no routes, which saves most of the work.
             bans[self._sites] = ~np.isin(self._sites, trial.site)
         self._now = trial = oracle.reply(bans, keep=True, rough=not self._exact)
         if trial.site is not None:
@@ -121,7 +124,7 @@ class Annealing:
             return int(self._random.integers(len(weights)))
         return int(np.searchsorted(total, self._random.random() * total[-1], side="right"))
 
-    def _move_site(self) -> Trial:
+    def _move_site(self, roads: bool) -> Trial | None:
         """Ban a site or free one, or both."""
         bans, random = self._now.bans.copy(), self._random
         site = random.choice(self._sites)
@@ -129,7 +132,13 @@ class Annealing:
         bans[site] ^= True
         if len(opposite) and random.random() < 0.7:
             bans[random.choice(opposite)] ^= True
-        return self._try(bans)
+        trial = self._try(bans)
+        if trial.site is None or not roads or self.score(trial) <= self._enough or random.random() < 0.5:
+            return trial
+        # The change may pay only with another road banned.
+        assert self._now.site is not None
+        shipment = self._draw(1.0 * (trial.site != self._now.site))
+        return self._fit(self._block(bans, shipment, self._oracle.routes(), None))
 
     def _move_road(self) -> Trial | None:
         """Lift a ban and, if that does harm, block the routes that it opens somewhere else."""
@@ -203,7 +212,7 @@ class Annealing:
                 detour = self._pool.arc_weight[arcs] + ahead[graph.head[arcs]] - ahead[graph.tail[arcs]]
             return np.nan_to_num(np.maximum(detour, 0), posinf=0.0)
         if kind < 0.7:
-            return np.bincount(routes.arcs)[arcs] ** 2.0
+            return np.bincount(routes.arcs)[arcs].astype(float) ** 2
         return np.ones(len(arcs))
 
     def _cheapest_ban(self) -> float:

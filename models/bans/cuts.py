@@ -67,7 +67,7 @@ def single_moves(oracle: Oracle, wanted: Plan) -> list[Cut]:
     other = np.argmin(np.where(is_open, oracle.costs, np.inf), axis=1)
     for site in (wanted.site, other):
         offer = at_sites(oracle.costs, site) + oracle.cost_margin
-        movers = np.flatnonzero((offer < wanted.cost) & ((site == wanted.site) | at_sites(is_open, site)))
+        movers = np.flatnonzero((offer < wanted.cost) & ((site == wanted.site) | is_open[shipments, site]))
         routes = oracle.forest.routes(site[movers], movers)
         for number, shipment in enumerate(movers.tolist()):
             goal, roads = int(site[shipment]), _roads(oracle, routes[number])

@@ -18,6 +18,17 @@ _ROUTES_AT_ONCE = 3
 _MOST_REFINEMENTS = 25
 _MOST_PLANS = 40
 _FIRST_NODES = 200
+# The master is solved many times over, and these cost it more than they save.
+_LEAN: highs.Settings = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+}
 
 
 class CuttingPlanes:
@@ -104,7 +115,12 @@ class CuttingPlanes:
             upper[dropped] = 0
             gap = max(oracle.options.gap / 2, min(oracle.gap / 20, 0.002))
             result = highs.solve(
-                replace(program, upper=upper), oracle.deadline, gap=gap, cutoff=enough, node_limit=self._nodes
+                replace(program, upper=upper),
+                oracle.deadline,
+                gap=gap,
+                cutoff=enough,
+                node_limit=self._nodes,
+                settings=_LEAN,
             )
             oracle.raise_bound(min(result.bound, edge))
             oracle.check_time()

@@ -70,7 +70,7 @@ def why_stranded(problem: BanProblem, cost: Floats) -> str:
     return obvious_fault(problem, cost) or (
         f"The {len(problem.shipments)} shipments ({problem.shipments.amount.sum():.9g} units) cannot be "
         "packed unsplit into the capacities of the sites that they can reach: "
-        f"{site_figures(problem, problem.capacity, np.isfinite(cost).any(axis=0))}."
+        f"{site_figures(problem, problem.capacity, np.isfinite(cost).sum(axis=0) > 0)}."
     )
 
 
@@ -84,7 +84,7 @@ def obvious_fault(problem: BanProblem, cost: Floats) -> str:
             f"Shipments are not split, and no site within reach can hold {shipment_names(problem, large)}. "
             f"The largest capacity is {problem.capacity[reached[large].any(axis=0)].max():.9g}."
         )
-    for sites in [reached.any(axis=0), *np.unique(reached, axis=0)]:
+    for sites in [reached.sum(axis=0) > 0, *np.unique(reached, axis=0)]:
         confined = ~reached[:, ~sites].any(axis=1)
         if amount[confined].sum() > problem.room[sites].sum():
             return (

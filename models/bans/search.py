@@ -6,8 +6,8 @@ from models.bans.cutting import CuttingPlanes
 from models.bans.oracle import Oracle, Trial
 from models.bans.pruning import shorten
 
-# Routes of more arcs than this have so many near twins that listing them raises no bound.
-STREET_ARCS = 15
+# Longer routes, or those of a larger network, have so many near twins that listing them raises no bound.
+STREET_ARCS, STREET_NODES = 15, 1_000
 # With no more bans than this to choose from, or to give, branching on them is tried first.
 FEW_BANS, FEW_ROAD_BANS = 40, 3
 # The work of one run of annealing, for each shipment and at most.
@@ -28,20 +28,31 @@ def search(oracle: Oracle, free: Trial) -> None:
     on_streets = (
         oracle.problem.bans_roads and len(planes.pool.ideal.routes(free.site).arcs) > STREET_ARCS * count
     )
+    on_streets |= oracle.graph.node_count > STREET_NODES * len(oracle.problem.hazmats)
     work = min(_RUN_WORK * (count + 20), _MOST_RUN_WORK)
+    # Cuts are strong only where any number of roads may be banned.
+    is_limited = oracle.limits_bans or not oracle.problem.bans_roads
     if oracle.most_bans <= FEW_ROAD_BANS or oracle.graph.allowed.sum() <= FEW_BANS:
         branch(oracle, work=_BRANCH_WORK)
-    if not on_streets:
+    if not on_streets and not is_limited:
         _cut(oracle, planes, rounds=5)
+    if not on_streets:
+        work = min(work, 2e4 * len(oracle.graph.allowed))
     _first_runs(oracle, planes, annealing, work)
     idle = step = 0
     # Without a feasible policy there is nothing to settle for.
     while not oracle.done and (idle < _PATIENCE or not on_streets or not oracle.best.lawful):
         gap, step = oracle.gap, step + 1
         if not on_streets or not oracle.best.lawful:
-            _cut(oracle, planes, rounds=5 * step)
-            branch(oracle, work=_BRANCH_WORK * step)
-        _anneal(oracle, annealing, oracle.best if oracle.best.lawful else planes.ideal or free, work)
+            _cut(oracle, planes, rounds=10 * step)
+            if step > 1:
+                branch(oracle, work=_BRANCH_WORK * step)
+        _anneal(
+            oracle,
+            annealing,
+            oracle.best if oracle.best.lawful else planes.ideal or free,
+            work * (1 if on_streets else step),
+        )
         idle = 0 if oracle.gap < (1 - _PROGRESS) * gap else idle + 1
 
 

@@ -33,9 +33,9 @@ def solve(problem: BanProblem, options: SolveOptions, *, start: Policy | None = 
     free = evaluate(problem, problem.no_bans(), deadline)
     rises = np.full(problem.no_bans().roads.shape, np.nan)
     if problem.policy == "none" or not len(problem.shipments):
-        warnings = tuple(broken_caps(problem, free))
+        broken = tuple(broken_caps(problem, free))
         solution = certify(
-            problem.no_bans(), free, objective=free.risk, bound=free.risk, options=options, warnings=warnings
+            problem.no_bans(), free, objective=free.risk, bound=free.risk, options=options, warnings=broken
         )
         return BanResult(solution, free, rises)
 

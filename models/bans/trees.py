@@ -6,6 +6,7 @@ node and the first entry of `arriving` that leads into it.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.arrays import Bools, Floats, Ints
 from models.bans.inlining import inner
@@ -13,6 +14,7 @@ from models.bans.problem import TIE
 from models.jit import jit
 
 NO_ARC = -1
+Steps = NDArray[np.int32]
 
 
 @inner
@@ -59,7 +61,7 @@ def _mend_tree(
     roots: Ints,
     distance: Floats,
     worst: Floats,
-    step: Ints,
+    step: Steps,
     scratch: Ints,
 ) -> int:
     """Bring a tree up to date after the `changed` arcs were banned or freed. Returns the work done.
@@ -112,7 +114,7 @@ def _mend_tree(
                     continue
             distance[before], worst[before], step[before] = min(far, known), harm, arc
             size = _push(heap, place, size, before, distance)
-    return work
+    return int(work)
 
 
 @jit
@@ -127,7 +129,7 @@ def mend_trees(
     sites: Ints,
     row: Ints,
     labels: Floats,
-    step: Ints,
+    step: Steps,
     scratch: Ints,
 ) -> int:
     """Mend each site's tree if the change touches it, in its spare row, which `row` then names."""
@@ -171,7 +173,7 @@ def mend_trees(
 
 
 @jit
-def follow(step: Ints, head: Ints, origins: Ints, tree: Ints, arcs: Ints, ends: Ints) -> int:
+def follow(step: Steps, head: Ints, origins: Ints, tree: Ints, arcs: Ints, ends: Ints) -> int:
     """List each origin's route in its tree. Returns how many arcs there are, which may not all fit."""
     count = 0
     for number in range(len(origins)):

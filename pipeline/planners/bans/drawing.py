@@ -15,7 +15,7 @@ from pipeline.planners.bans.task import Task, network_of
 def layers(case: Case, task: Task, outcome: Outcome) -> dict[str, Layer]:
     problem, result = task.problem, outcome.detail.result
     policy, reply = result.solution.plan, result.solution.score
-    replies = {"none": result.without_bans, problem.policy: reply}
+    replies: dict[str, bans.Reply] = {"none": result.without_bans, problem.policy: reply}
     if outcome.detail.given is not None:
         replies["given"] = outcome.detail.given
     hazmat, banned = np.nonzero(policy.roads)
