@@ -1,5 +1,6 @@
 """Write and read the layers of a GeoPackage."""
 
+import shutil
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -76,7 +77,9 @@ def write_geopackage(path: Path, layers: Mapping[str, Layer]) -> None:
                 dataset_options={"VERSION": "1.2"},
             )
     except (DataSourceError, DataLayerError) as error:
-        raise OSError(str(error)) from error
+        # GDAL tells of a full disk as whichever SQL statement happened to fail.
+        is_full = shutil.disk_usage(path.parent).free < 1_000_000
+        raise OSError("the disk is full" if is_full else str(error)) from error
     finally:
         pyogrio.set_gdal_config_options(before)
 
