@@ -100,7 +100,7 @@ def test_names_survive_whatever_they_hold(tmp_path):
         (b"id,lon\n1,2\n", "not an OpenStreetMap file"),
         (b"<html><body>Busy</body></html>", "damaged"),
         (b'<osm version="0.6"><node id="1" lon="1" lat', "damaged"),
-        (gzip.compress(b'<osm version="0.6">' + b"<!-- -->" * 999)[:40], "damaged"),
+        (gzip.compress(b'<osm version="0.6">' + b"<!-- -->" * 999, mtime=0)[:40], "damaged"),
         (b"BZh91AY&SY" + b"nonsense" * 9, "damaged"),
         (b'<osm version="0.6"></osm>', "holds no road"),
         (b'<osm version="0.6"><remark>runtime error: Query timed out</remark></osm>', "Query timed out"),
