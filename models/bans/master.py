@@ -1,6 +1,7 @@
 """The master problem: the safest plan that no known offer would tempt the carrier away from.
 
 It is a relaxation, so its bound holds. Where sites may be banned, it bans those that are not built.
+Its limits have no allowance for rounding, as the tolerances of HiGHS give one.
 """
 
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from models.arrays import Bools, Floats, Ints
 from models.bans.cuts import ANY_SITE, Cut
 from models.bans.oracle import Oracle
 from models.bans.paths import Columns
+from models.bans.problem import SLACK
 from models.linear import Builder, Program
 
 
@@ -81,7 +83,7 @@ class Master:
         builder.add(links[pair], self.routed)
         builder.add(links, self.built[site], -1)
         amounts = np.broadcast_to(self._amount[:, None], problem.fits.shape)
-        for use, limit in ((amounts, problem.room), (problem.facility_risk, problem.risk_room)):
+        for use, limit in ((amounts, problem.capacity), (problem.facility_risk, problem.risk_cap)):
             binds = np.bincount(site, use[shipment, site], problem.site_count) > limit
             rows = builder.rows(problem.site_count, upper=0)
             builder.add(rows[columns.site], self.routed, (use * binds)[columns.shipment, columns.site])
@@ -89,7 +91,7 @@ class Master:
 
     def _add_cost_limit(self, prices: Floats, unit: float) -> Ints:
         """Within the limit, risk is at least risk plus price × (cost − limit), at every price."""
-        builder, fixed, limit = self._builder, self._problem.fixed_cost, self._oracle.cost_limit
+        builder, fixed, limit = self._builder, self._problem.fixed_cost, self._oracle.cost_limit / (1 + SLACK)
         spent = builder.rows(1, upper=limit)
         builder.add(spent, self.routed, self.columns.cost)
         builder.add(spent, self.built, fixed)

@@ -18,8 +18,6 @@ from models.solving import ROUNDING, Deadline, SolveOptions, relative_gap
 # Steps of the compiled search for the carrier's plan, after which HiGHS takes over.
 MOST_STEPS = 1e8
 _FEW_STEPS = 2e6
-# The tolerances of HiGHS can keep a bound this far away for ever.
-_FINEST_GAP = 1e-7
 # Work is counted in nodes settled, not in seconds, so that a search does the same on every machine.
 _TRIAL_WORK, _STEPS_PER_WORK, _HIGHS_WORK = 2_000, 30, 2_000_000
 
@@ -74,7 +72,7 @@ class Oracle:
 
     @property
     def done(self) -> bool:
-        return self.gap <= max(self.options.gap + ROUNDING, _FINEST_GAP)
+        return self.gap <= self.options.gap + ROUNDING
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.bound:

@@ -173,11 +173,12 @@ def _pack(
     floats, ints, states, trail, slots = space.floats, space.ints, space.states, space.trail, space.slots
     price, least, coming, order, tight = floats[0], floats[1], floats[10], ints[1], ints[2]
     size, states[0], states[1], states[2] = 3 + width, 0.0, 0.0, 0.0
-    for place in range(width):
-        states[3 + place], coming[place] = floats[3, tight[place]], floats[4, tight[place]]
+    # Loads that differ by less than `grain` differ by rounding alone.
     first, end, grain = 0, 1, 0.0
     for shipment in range(len(amount)):
         grain += 1e-13 * amount[shipment]
+    for place in range(width):
+        states[3 + place], coming[place] = floats[3, tight[place]], floats[4, tight[place]] + 10 * grain
     for depth in range(doubtful):
         shipment, fresh = order[depth], end
         for place in range(width):

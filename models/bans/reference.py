@@ -32,16 +32,15 @@ def search(oracle: Oracle, free: Trial) -> None:
         reply = evaluate(problem, graph.policy(bans), deadline)
         lawful = not broken_caps(problem, reply) and reply.cost <= oracle.cost_limit
         oracle.offer(Trial(bans, reply.site, reply.risk, reply.cost, lawful=lawful))
-        if oracle.done:
+        if oracle.done or (lawful and reply.risk <= result.objective):
             return
         used = np.unique(np.append(reply.site, graph.ban[graph.numbered(reply.routes).arcs]))
         closed = sum(model.ban[ban] for ban in used.tolist())
         # While the reply stays open, the carrier pays no more than it costs.
         model.cuts.add(model.cost <= reply.cost + oracle.cost_margin + (dearest - reply.cost) * closed)
         # That lets through a plan that ties with the reply, so the master's own plan is barred as well.
-        if not lawful or reply.risk > result.objective:
-            chosen = [x for x in (*model.drives.values(), *model.sent.values()) if (x.value or 0) > 0.5]
-            model.cuts.add(sum(chosen) <= len(chosen) - 1 + closed)
+        chosen = [x for x in (*model.drives.values(), *model.sent.values()) if (x.value or 0) > 0.5]
+        model.cuts.add(sum(chosen) <= len(chosen) - 1 + closed)
 
 
 def build_master(oracle: Oracle) -> Any:

@@ -13,6 +13,8 @@ FEW_BANS, FEW_ROAD_BANS = 40, 3
 # The work of one run of annealing, for each shipment and at most.
 _RUN_WORK, _MOST_RUN_WORK = 3e5, 2e7
 _BRANCH_WORK = 6e6
+# The tolerances of HiGHS can keep a bound this far away for ever.
+_FINEST_GAP = 1e-6
 # A search has stalled once this many steps in a row have not closed this share of the gap.
 _PATIENCE, _PROGRESS = 2, 0.05
 
@@ -53,6 +55,8 @@ def search(oracle: Oracle, free: Trial) -> None:
             oracle.best if oracle.best.lawful else planes.ideal or free,
             work * (1 if on_streets else step),
         )
+        if oracle.gap <= _FINEST_GAP:
+            return
         idle = 0 if oracle.gap < (1 - _PROGRESS) * gap else idle + 1
 
 

@@ -12,10 +12,13 @@ from models.bans.evaluator import broken_caps, broken_limits, evaluate, forbidde
 from models.bans.graph import join_networks
 from models.bans.problem import BanProblem, Policy, Reply
 from models.errors import InvalidPlanError, NoFeasiblePlanError, OutOfTimeError
-from models.solving import Deadline, Solution, SolveOptions, certify
+from models.solving import BOUND_TOLERANCE, Deadline, Solution, SolveOptions, certify
 
 # The search leaves the rest of the time for dropping needless bans.
 _SEARCH_SHARE = 0.75
+# A policy in hand is worth this much overtime for its check.
+_GRACE_S = 3.0
+_REMEDY = "Raise solver.time_limit_s, or round the demands."
 
 
 @dataclass(frozen=True)
@@ -31,32 +34,52 @@ def solve(problem: BanProblem, options: SolveOptions, *, start: Policy | None = 
     deadline, began = Deadline.after(options.time_limit_s), time.monotonic()
     precheck(problem)
     free = evaluate(problem, problem.no_bans(), deadline)
-    rises = np.full(problem.no_bans().roads.shape, np.nan)
+    unknown = np.full(problem.no_bans().roads.shape, np.nan)
     if problem.policy == "none" or not len(problem.shipments):
-        broken = tuple(broken_caps(problem, free))
-        solution = certify(
-            problem.no_bans(), free, objective=free.risk, bound=free.risk, options=options, warnings=broken
-        )
-        return BanResult(solution, free, rises)
-
-    # Imported here, as numba is slow to load.
-    from models.bans.oracle import Oracle
-    from models.bans.pruning import prune, shorten
+        return _result(problem.no_bans(), free, free, unknown, free.risk, options, broken_caps(problem, free))
 
     # The last evaluation is of a smaller network than the first, but may be of a harder choice.
     last_look = min(2 * (time.monotonic() - began) + 0.1, deadline.remaining / 2)
-    graph = join_networks(problem)
-    oracle = Oracle(graph, free, options, Deadline(deadline.at - last_look))
-    warnings, ending = [], oracle.deadline
+    policy, rises, bound, warnings = _search(problem, free, start, options, Deadline(deadline.at - last_look))
+    try:
+        has_bans = policy.road_bans or policy.sites.any()
+        reply = evaluate(problem, policy, Deadline(deadline.at + _GRACE_S)) if has_bans else free
+    except OutOfTimeError:
+        if broken_caps(problem, free):
+            raise
+        warning = (
+            "The time ran out before the best policy found was checked, so nothing is banned. " + _REMEDY
+        )
+        return _result(problem.no_bans(), free, free, unknown, bound, options, [warning])
+    faults = forbidden_bans(problem, policy) + broken_caps(problem, reply)
+    faults += broken_limits(problem, policy.road_bans, reply, free.cost)
+    if reply.risk > free.risk * (1 + BOUND_TOLERANCE) and not broken_caps(problem, free):
+        faults.append("The policy is worse than no bans.")
+    if faults:
+        raise InvalidPlanError(" ".join(faults))
+    return _result(policy, reply, free, rises, bound, options, warnings)
+
+
+def _search(
+    problem: BanProblem, free: Reply, start: Policy | None, options: SolveOptions, deadline: Deadline
+) -> tuple[Policy, Floats, float, list[str]]:
+    """The best policy, pruned, with the rise in risk for each ban, the bound and any warnings."""
+    # Imported here, as numba and Pyomo are slow to load.
+    from models.bans.oracle import Oracle
+    from models.bans.pruning import prune, shorten
+
+    if options.method == "reference":
+        from models.bans.reference import search
+    else:
+        from models.bans.search import search
+
+    graph, warnings = join_networks(problem), []
+    oracle = Oracle(graph, free, options, deadline)
     try:
         unbanned = oracle.reply(graph.no_bans(), keep=True)
         if start is not None and not forbidden_bans(problem, start):
             oracle.reply(graph.bans(start) & graph.allowed)
-        oracle.deadline = ending.share(_SEARCH_SHARE)
-        if options.method == "reference":
-            from models.bans.reference import search
-        else:
-            from models.bans.search import search
+        oracle.deadline = deadline.share(_SEARCH_SHARE)
         search(oracle, unbanned)
         if not oracle.done:
             warnings.append("The search stopped before its time limit, because it had stopped improving.")
@@ -66,7 +89,8 @@ def solve(problem: BanProblem, options: SolveOptions, *, start: Policy | None = 
     if oracle.bound == math.inf and not oracle.best.lawful:
         raise NoFeasiblePlanError(_why_infeasible(problem, free))
 
-    oracle.deadline, trial = ending, oracle.best
+    oracle.deadline, trial = deadline, oracle.best
+    rises = np.full(problem.no_bans().roads.shape, np.nan)
     try:
         if trial.bans.any():
             trial, lifted = prune(oracle, shorten(oracle, trial), graph.allowed)
@@ -76,15 +100,22 @@ def solve(problem: BanProblem, options: SolveOptions, *, start: Policy | None = 
         trial = oracle.best
         warnings.append(
             "The time ran out while needless bans were dropped, so some may remain, and risk_if_lifted is "
-            "empty. Raise solver.time_limit_s."
+            f"empty. {_REMEDY}"
         )
-    policy = graph.policy(trial.bans)
-    reply = evaluate(problem, policy, Deadline(deadline.at + 3)) if trial.bans.any() else free
-    faults = forbidden_bans(problem, policy) + broken_caps(problem, reply)
-    if faults := faults + broken_limits(problem, policy.road_bans, reply, free.cost):
-        raise InvalidPlanError(" ".join(faults))
+    return graph.policy(trial.bans), rises, oracle.bound, warnings
+
+
+def _result(
+    policy: Policy,
+    reply: Reply,
+    free: Reply,
+    rises: Floats,
+    bound: float,
+    options: SolveOptions,
+    warnings: list[str],
+) -> BanResult:
     solution = certify(
-        policy, reply, objective=reply.risk, bound=oracle.bound, options=options, warnings=tuple(warnings)
+        policy, reply, objective=reply.risk, bound=bound, options=options, warnings=tuple(warnings)
     )
     return BanResult(solution, free, rises)
 
