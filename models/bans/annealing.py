@@ -107,7 +107,11 @@ class Annealing:
         if trial.site is not None and self._graph.node_count > _MANY_NODES:
             # Sites that are not built need no routes, which saves most of the work.
             bans[self._sites] = ~np.isin(self._sites, trial.site)
-        self._now = trial = oracle.reply(bans, keep=True, rough=not self._exact)
+        now = oracle.reply(bans, keep=True, rough=not self._exact)
+        if now.site is None:
+            # A rough plan does not name a site that takes only parts of shipments.
+            now = oracle.reply(trial.bans, keep=True, rough=not self._exact)
+        self._now = trial = now
         if trial.site is not None:
             self._routes = oracle.routes()
             shipments = np.arange(len(trial.site))

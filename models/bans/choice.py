@@ -15,7 +15,7 @@ _CALL_STEPS = 10_000
 
 
 @dataclass(frozen=True)
-class Choice:
+class Chosen:
     site: Ints | None
     cost: float
     risk: float
@@ -42,7 +42,7 @@ class Chooser:
         fixed = np.where(problem.required, 0.0, problem.fixed_cost)
         self._sites = np.stack([fixed, problem.room, problem.risk_room])
 
-    def choose(self, tables: Floats, *, rough: bool, steps: float) -> Choice:
+    def choose(self, tables: Floats, *, rough: bool, steps: float) -> Chosen:
         """The worst of the cheapest plans, from cost, risk and facility risk by [shipment, site]."""
         problem, space, amount = self._problem, self._space, self._problem.shipments.amount
         usable = np.flatnonzero((tables[0] < np.inf).any(axis=0))
@@ -74,7 +74,7 @@ class Chooser:
         site = usable[space.kept] if best[COST] < np.inf else None
         if site is not None:
             self._guess = np.bincount(site, minlength=problem.site_count) > 0
-        return Choice(site, float(best[COST]), float(best[RISK]), steps - best[WORK], bool(best[WORK] > 0))
+        return Chosen(site, float(best[COST]), float(best[RISK]), steps - best[WORK], bool(best[WORK] > 0))
 
 
 def _priced(

@@ -17,8 +17,9 @@ from models.bans.paths import PathPool
 _ROUTES_AT_ONCE = 3
 _MOST_REFINEMENTS = 25
 _MOST_PLANS = 40
-_FIRST_NODES = 200
-# The master is solved many times over, and these cost it more than they save.
+# The master's search may take this many nodes at first, and later this many, doubled when too few.
+_FIRST_NODES, _LATER_NODES = 3_000, 200
+# Under a limit on bans the master is solved many times over, and these cost it more than they save.
 _LEAN: highs.Settings = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -42,7 +43,7 @@ class CuttingPlanes:
         self.ideal: Trial | None = (
             None  # a policy that leaves only the first plan's routes, whatever it takes
         )
-        self._nodes = _FIRST_NODES
+        self._nodes = _LATER_NODES
         self._reach = 0.003
 
     def first_round(self) -> None:
@@ -119,8 +120,8 @@ class CuttingPlanes:
                 oracle.deadline,
                 gap=gap,
                 cutoff=enough,
-                node_limit=self._nodes,
-                settings=_LEAN,
+                node_limit=max(self._nodes, _FIRST_NODES * (self.sites is None)),
+                settings=_LEAN if oracle.limits_bans and self.sites is not None else None,
             )
             oracle.raise_bound(min(result.bound, edge))
             oracle.check_time()

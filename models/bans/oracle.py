@@ -7,7 +7,7 @@ import numpy as np
 
 from models.arrays import Bools, Floats, Ints
 from models.bans.carrier import at_sites, plan_cost, site_risks, worst_cheapest_plan
-from models.bans.choice import Choice, Chooser
+from models.bans.choice import Chooser, Chosen
 from models.bans.forest import Forest
 from models.bans.graph import Graph, Routes
 from models.bans.problem import TIE, Reply
@@ -158,7 +158,7 @@ class Oracle:
         excess = float(np.maximum(site_risks(problem, site) - problem.risk_room, 0).sum())
         return Trial(bans, site, risk, cost, excess, excess == 0 and cost <= self.cost_limit)
 
-    def _choose(self, tables: Floats, *, rough: bool, steps: float) -> Choice:
+    def _choose(self, tables: Floats, *, rough: bool, steps: float) -> Chosen:
         self.check_time()
         choice = self._chooser.choose(tables, rough=rough, steps=steps)
         self._own_work += choice.steps / _STEPS_PER_WORK

@@ -9,6 +9,7 @@ import numpy as np
 from models.arrays import Bools, Floats, Ints
 
 # The carrier is indifferent between routes, or whole plans, whose costs differ by less than this share.
+# It is compiled into trees.py and packing.py, whose caches must be cleared if it changes.
 TIE = 1e-9
 # A capacity, risk cap or cost limit may be passed by this share, which is rounding.
 SLACK = 1e-9

@@ -1,5 +1,6 @@
 """The fast method: cutting planes for the bound, branching where it is enough, annealing for the policy."""
 
+from models.arrays import Ints
 from models.bans.annealing import Annealing
 from models.bans.branching import branch
 from models.bans.cutting import CuttingPlanes
@@ -10,8 +11,8 @@ from models.bans.pruning import shorten
 STREET_ARCS, STREET_NODES = 15, 1_000
 # With no more bans than this to choose from, or to give, branching on them is tried first.
 FEW_BANS, FEW_ROAD_BANS = 40, 3
-# The work of one run of annealing, for each shipment and at most.
-_RUN_WORK, _MOST_RUN_WORK = 3e5, 2e7
+# The work of one run of annealing, at most: for each shipment, for each possible ban, and in all.
+_RUN_WORK, _BAN_WORK, _MOST_RUN_WORK = 3e5, 2e4, 2e7
 _BRANCH_WORK = 6e6
 # The tolerances of HiGHS can keep a bound this far away for ever.
 _FINEST_GAP = 1e-6
@@ -26,20 +27,15 @@ def search(oracle: Oracle, free: Trial) -> None:
     if oracle.done:
         return
     assert free.site is not None
-    count, annealing = len(free.site), Annealing(oracle, planes.pool, free)
-    on_streets = (
-        oracle.problem.bans_roads and len(planes.pool.ideal.routes(free.site).arcs) > STREET_ARCS * count
-    )
-    on_streets |= oracle.graph.node_count > STREET_NODES * len(oracle.problem.hazmats)
-    work = min(_RUN_WORK * (count + 20), _MOST_RUN_WORK)
+    annealing = Annealing(oracle, planes.pool, free)
+    on_streets = _on_streets(oracle, planes, free.site)
+    work = min(_RUN_WORK * (len(free.site) + 20), _MOST_RUN_WORK, _BAN_WORK * len(oracle.graph.allowed))
     # Cuts are strong only where any number of roads may be banned.
     is_limited = oracle.limits_bans or not oracle.problem.bans_roads
     if oracle.most_bans <= FEW_ROAD_BANS or oracle.graph.allowed.sum() <= FEW_BANS:
         branch(oracle, work=_BRANCH_WORK)
     if not on_streets and not is_limited:
         _cut(oracle, planes, rounds=5)
-    if not on_streets:
-        work = min(work, 2e4 * len(oracle.graph.allowed))
     _first_runs(oracle, planes, annealing, work)
     idle = step = 0
     # Without a feasible policy there is nothing to settle for.
@@ -49,15 +45,17 @@ def search(oracle: Oracle, free: Trial) -> None:
             _cut(oracle, planes, rounds=10 * step)
             if step > 1:
                 branch(oracle, work=_BRANCH_WORK * step)
-        _anneal(
-            oracle,
-            annealing,
-            oracle.best if oracle.best.lawful else planes.ideal or free,
-            work * (1 if on_streets else step),
-        )
+        start = oracle.best if oracle.best.lawful else planes.ideal or free
+        _anneal(oracle, annealing, start, work if on_streets else work * step)
         if oracle.gap <= _FINEST_GAP:
             return
         idle = 0 if oracle.gap < (1 - _PROGRESS) * gap else idle + 1
+
+
+def _on_streets(oracle: Oracle, planes: CuttingPlanes, site: Ints) -> bool:
+    if oracle.graph.node_count > STREET_NODES * len(oracle.problem.hazmats):
+        return True
+    return oracle.problem.bans_roads and len(planes.pool.ideal.routes(site).arcs) > STREET_ARCS * len(site)
 
 
 def _cut(oracle: Oracle, planes: CuttingPlanes, *, rounds: int) -> None:
