@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from models.arrays import Bools, Floats, Ints
+from models.arrays import Bools, Floats
 from models.bans.carrier import built_sites
 from models.bans.graph import Routes
 from models.bans.oracle import Oracle, Trial
@@ -47,7 +47,9 @@ def prune(oracle: Oracle, trial: Trial, among: Bools) -> tuple[Trial, dict[int, 
     """Lift bans until none can go. Also the rise in risk if each that stays were lifted; NaN for a cap."""
     trial = oracle.reply(trial.bans, keep=True)
     rises: dict[int, float] = {}
-    queue = _in_order(trial.bans & among)
+    # Sites first, since lifting one makes every road ban worth another look.
+    held, is_road = trial.bans & among, oracle.graph.is_road
+    queue = np.append(np.flatnonzero(held & ~is_road), np.flatnonzero(held & is_road)[::-1])
     while len(rises) < len(queue):
         ban, bans = int(queue[0]), trial.bans.copy()
         bans[ban] = False
@@ -67,11 +69,6 @@ def shorten(oracle: Oracle, trial: Trial) -> Trial:
     if oracle.graph.road_bans(trial.bans) > 0.5 * roads.sum():
         trial = rebuild(oracle, trial)
     return prune(oracle, trial, roads)[0]
-
-
-def _in_order(bans: Bools) -> Ints:
-    """Roads before sites."""
-    return np.flatnonzero(bans)[::-1]
 
 
 def _as_good(trial: Trial, other: Trial) -> bool:
