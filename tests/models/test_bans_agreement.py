@@ -116,7 +116,7 @@ def check_solution(seed, variant, options=EXACT):
                 )
 
 
-@pytest.mark.parametrize("seed", [*range(20), *range(79, 160, 8)])
+@pytest.mark.parametrize("seed", [*range(30), 79, 127, 143])
 def test_both_carriers_reply_as_the_worst_cheapest_plan(seed):
     truth, random, deadline = enumeration(seed), np.random.default_rng(seed), Deadline.after(120)
     problem, graph = truth.problem, join_networks(truth.problem)
