@@ -1,11 +1,13 @@
 """The four models against their reference formulations and their targets, and sweeps on two cores."""
 
 import json
+import os
 import time
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from benchmarks.harness import (
     HAZPLAN,
@@ -54,7 +56,8 @@ def _against_reference(bench: Bench, work: str, study: Path, *settings: str, tar
     ours, megabytes = min(
         (_solve(bench, study, *settings) for _ in range(3)), key=lambda run: run[0]["seconds"]
     )
-    limit_s = bench.baseline_limit_s
+    # Long enough to show whether the target is met.
+    limit_s = max(bench.baseline_limit_s, round(1.2 * target * ours["seconds"]))
     theirs, memory = _solve(
         bench, study, *settings, "solver.method=reference", f"solver.time_limit_s={limit_s}"
     )
@@ -168,6 +171,17 @@ def bans(bench: Bench) -> Iterator[Row]:
     result, megabytes = _solve(bench, _case("bans-200-nodes"))
     met = result["status"] == "optimal" and result["seconds"] < 10
     yield Row("`bans-200-nodes`", _shown(result, megabytes), "", "Optimal in 10 s", "", met)
+    with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(bench.folder())):
+        result, megabytes = _solve(bench, _case("bans-200-nodes"))
+    met = result["status"] == "optimal" and result["seconds"] < 10
+    yield Row(
+        "The same on the very first run, which compiles",
+        _shown(result, megabytes),
+        "",
+        "Optimal in 10 s",
+        "",
+        met,
+    )
     for name, limits in (("no limits", "{}"), ("`max_road_bans = 20`", "{max_road_bans=20}")):
         result, megabytes = _solve(
             bench, example(bench), "depots=false", f"bans={limits}", "solver.time_limit_s=300"
@@ -177,9 +191,10 @@ def bans(bench: Bench) -> Iterator[Row]:
         near_bound = result["gap"] <= 0.01 and result["seconds"] < 60 and megabytes < 2000
         target, met = ("1% in 60 s, 2 GB", near_bound) if limits == "{}" else ("Clearly less risk", cut > 0.1)
         yield Row(f"`bans`, demo, {name}", _shown(result, megabytes), "", target, effect, met)
-    ran = run_study(bench, example(bench))[0]
+    with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(bench.folder())):
+        ran = run_study(bench, example(bench))[0]
     yield Row(
-        "The whole demo, cold cache",
+        "The whole demo on the very first run",
         str(ran),
         "",
         "60 s, 1 GB",

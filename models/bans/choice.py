@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints
-from models.bans.packing import COST, RISK, WORK, Space, assign
+from models.bans.packing import COST, RISK, WORK, Space, assign, assign_if_roomy
 from models.bans.problem import TIE, BanProblem
 from models.bans.siting import CLOSED, FREE, OPEN, next_sites
 
@@ -54,10 +54,11 @@ class Chooser:
         stack[0], top = np.where(fixed == 0, OPEN, FREE), 0
         guess = built = np.flatnonzero((fixed == 0) | self._guess[usable])
         bounds = tables[:1], np.argsort(tables[:1], axis=2, kind="stable"), sites[:1]
+        place = assign_if_roomy if np.isinf(capacity).all() else assign
         while top >= 0 and best[WORK] > 0:
             if len(built):
                 before = best[COST]
-                assign(tables, sites, amount, built, paid + fixed[built].sum(), space)
+                place(tables, sites, amount, built, paid + fixed[built].sum(), space)
                 if best[COST] < before and len(usable) > 4 and space.floats[0, built].any():
                     bounds = _priced(tables[0], sites, amount, built, space.floats[0, built])
             ceiling, margin = best[COST] * (1 + 2 * TIE) - paid, 2 * TIE * best[COST]

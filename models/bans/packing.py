@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.bans.inlining import inner
 from models.bans.problem import TIE
-from models.jit import jit
+from models.jit import jit, jit_inner
 
 COST, RISK, BREAKS, WORK, ROUGH = range(5)
 _MIX = 0x2545F4914F6CDD1D
@@ -35,7 +34,7 @@ class Space(NamedTuple):
     slots: Ints  # a hash table of states
 
 
-@inner
+@jit_inner
 def _offer(tables: Floats, sites: Floats, plan: Ints, fixed: float, space: Space) -> None:
     cost, risk, breaks, best, load = fixed, 0.0, 0.0, space.best, space.floats[6]
     for site in range(sites.shape[1]):
@@ -58,7 +57,7 @@ def _offer(tables: Floats, sites: Floats, plan: Ints, fixed: float, space: Space
     best[COST] = min(best[COST], cost)
 
 
-@inner
+@jit_inner
 def _price(cost: Floats, amount: Floats, capacity: Floats, built: Ints, space: Space) -> int:
     """Price the capacities as if shipments could be split, by moving each excess the cheapest way.
 
@@ -107,7 +106,7 @@ def _price(cost: Floats, amount: Floats, capacity: Floats, built: Ints, space: S
     return moves
 
 
-@inner
+@jit_inner
 def _line_up(
     cost: Floats, amount: Floats, capacity: Floats, built: Ints, space: Space, reach: float
 ) -> tuple[int, int]:
@@ -152,7 +151,7 @@ def _line_up(
     return doubtful, width
 
 
-@inner
+@jit_inner
 def _pack(
     tables: Floats,
     amount: Floats,
@@ -230,7 +229,7 @@ def _pack(
     return 1 + int(tied)
 
 
-@inner
+@jit_inner
 def _offer_if_roomy(
     tables: Floats, sites: Floats, amount: Floats, built: Ints, fixed: float, space: Space, margin: float
 ) -> bool:
@@ -257,40 +256,58 @@ def _offer_if_roomy(
     return True
 
 
+@jit_inner
+def _choose_alone(
+    cost: Floats, capacity: Floats, amount: Floats, built: Ints, fixed: float, space: Space
+) -> tuple[float, float]:
+    """Let each shipment take its cheapest site at the prices. Gives the least and the most that a plan costs.
+
+    The least is infinite if no plan here can match the best.
+    """
+    price, least, regret, nearest = space.floats[0], space.floats[1], space.floats[2], space.ints[3]
+    floor = widest = fixed
+    for site in built:
+        floor -= price[site] * capacity[site] if price[site] else 0.0
+    for shipment in range(len(amount)):
+        first, second, most = np.inf, np.inf, 0.0
+        for site in built:
+            value = cost[shipment, site] + price[site] * amount[shipment]
+            most = max(most, cost[shipment, site]) if value < np.inf else most
+            if value < first:
+                first, second, nearest[shipment] = value, first, site
+            else:
+                second = min(second, value)
+        least[shipment], regret[shipment] = first, second - first
+        floor += first
+        widest += most
+    space.best[WORK] -= len(amount) * len(built)
+    return floor if floor <= min(space.best[COST], widest) * (1 + 2 * TIE) else np.inf, widest
+
+
+@jit
+def assign_if_roomy(
+    tables: Floats, sites: Floats, amount: Floats, built: Ints, fixed: float, space: Space
+) -> bool:
+    """Do the work of `assign` if no capacity binds. With no capacities, nothing more need be compiled."""
+    for site in built:
+        space.floats[0, site] = 0.0
+    floor, _ = _choose_alone(tables[0], sites[1], amount, built, fixed, space)
+    return floor == np.inf or _offer_if_roomy(tables, sites, amount, built, fixed, space, TIE * floor)
+
+
 @jit
 def assign(tables: Floats, sites: Floats, amount: Floats, built: Ints, fixed: float, space: Space) -> None:
     """Offer the cheapest plans that use these sites."""
+    if assign_if_roomy(tables, sites, amount, built, fixed, space):
+        return
     cost, count, best = tables[0], len(amount), space.best
-    price, least, regret, nearest = space.floats[0], space.floats[1], space.floats[2], space.ints[3]
-    for site in built:
-        price[site] = 0.0
-    floor = widest = 0.0
-    for priced in range(2):
-        floor = widest = fixed
-        for site in built:
-            floor -= price[site] * sites[1, site] if price[site] else 0.0
-        for shipment in range(count):
-            first, second, most = np.inf, np.inf, 0.0
-            for site in built:
-                value = cost[shipment, site] + price[site] * amount[shipment]
-                most = max(most, cost[shipment, site]) if value < np.inf else most
-                if value < first:
-                    first, second, nearest[shipment] = value, first, site
-                else:
-                    second = min(second, value)
-            least[shipment], regret[shipment] = first, second - first
-            floor += first
-            widest += most
-        best[WORK] -= count * len(built)
-        if not floor <= min(best[COST], widest) * (1 + 2 * TIE):
-            return
-        if not priced:
-            if _offer_if_roomy(tables, sites, amount, built, fixed, space, TIE * floor):
-                return
-            moves = _price(cost, amount, sites[1], built, space)
-            best[WORK] -= abs(moves) * count * len(built) / 2
-            if moves < 0:
-                return
+    moves = _price(cost, amount, sites[1], built, space)
+    best[WORK] -= abs(moves) * count * len(built) / 2
+    if moves < 0:
+        return
+    floor, widest = _choose_alone(cost, sites[1], amount, built, fixed, space)
+    if floor == np.inf:
+        return
     if best[ROUGH]:
         if floor < best[COST]:
             best[COST], best[RISK] = floor, 0.0

@@ -3,13 +3,12 @@
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.bans.inlining import inner
-from models.jit import jit
+from models.jit import jit, jit_inner
 
 CLOSED, FREE, OPEN = range(3)
 
 
-@inner
+@jit_inner
 def _ascend(cost: Floats, rank: Ints, state: Ints, slack: Floats, value: Floats, level: Ints) -> float:
     """Raise each shipment's dual value while the sites' fixed costs, in `slack`, pay for it."""
     count, width = cost.shape
@@ -45,7 +44,7 @@ def _ascend(cost: Floats, rank: Ints, state: Ints, slack: Floats, value: Floats,
     return total
 
 
-@inner
+@jit_inner
 def _savings(
     cost: Floats, rank: Ints, amount: Floats, capacity: Floats, state: Ints, saving: Floats, taken: Floats
 ) -> None:

@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.arrays import Bools, Floats, Ints
-from models.bans.inlining import inner
 from models.bans.problem import TIE
-from models.jit import jit
+from models.jit import jit, jit_inner
 
 NO_ARC = -1
 Steps = NDArray[np.int32]
 
 
-@inner
+@jit_inner
 def _push(heap: Ints, place: Ints, size: int, node: int, key: Floats) -> int:
     """Add a node to the heap, or move it up. Returns the new size."""
     at = place[node]
@@ -32,7 +31,7 @@ def _push(heap: Ints, place: Ints, size: int, node: int, key: Floats) -> int:
     return size
 
 
-@inner
+@jit_inner
 def _pop(heap: Ints, place: Ints, size: int, key: Floats) -> int:
     """Take the first node off a heap that is to have `size` left."""
     first, last, at = heap[0], heap[size], 0
@@ -49,7 +48,7 @@ def _pop(heap: Ints, place: Ints, size: int, key: Floats) -> int:
     return first
 
 
-@inner
+@jit_inner
 def _mend_tree(
     links: Ints,
     index: Ints,

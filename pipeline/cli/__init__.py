@@ -1,5 +1,6 @@
 """The `hazplan` command. Each command imports its work when it runs, so that `--help` is quick."""
 
+import gc
 import io
 import os
 import signal
@@ -36,6 +37,8 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    # Importing and compiling make millions of lasting objects, which the collector would keep scanning.
+    gc.set_threshold(200_000)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     for stream in (sys.stdout, sys.stderr):
@@ -45,6 +48,7 @@ def main() -> None:
     try:
         app(prog_name="hazplan")
     except SystemExit as end:
+        gc.freeze()  # spares the interpreter a last scan of them
         if not any(thread.name == "highs" for thread in threading.enumerate()):
             raise
         # A solver that was given up on would hold up the exit, or crash it.
