@@ -43,15 +43,17 @@ class LinksTransport(NetworkTransport):
         """The table's ids, or else the end nodes, which do not change when rows are added or sorted."""
         links = self.inputs.tables["links"]
         rows = zip(links.texts("id"), links.texts("from"), links.texts("to"), strict=True)
-        taken, ids = set(links.texts("id")), []
+        reserved = set(links.texts("id"))
+        ids: dict[str, None] = {}
         for given, start, end in rows:
-            name, number = given or f"{start}_{end}", 1
-            while not given and name in taken:
+            name = stem = given or f"{start}_{end}"
+            number = 1
+            # A ban names its road by id, so no two roads may share one.
+            while name in ids or (name != given and name in reserved):
                 number += 1
-                name = f"{start}_{end}_{number}"
-            taken.add(name)
-            ids.append(name)
-        return ids
+                name = f"{stem}_{number}"
+            ids[name] = None
+        return list(ids)
 
     @property
     def road_names(self) -> Sequence[str]:

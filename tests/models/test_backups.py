@@ -10,11 +10,11 @@ import pytest
 from models.backups import NO_SITE, BackupPlan, Routes, evaluate, solve
 from models.backups import tree as tree_module
 from models.backups.ascent import Ascent, Start
-from models.backups.generate import town_problem
 from models.backups.layouts import Layouts
 from models.backups.reduced import reduce
 from models.errors import InvalidPlanError, OutOfTimeError, ProblemError
 from models.solving import Deadline, SolveOptions
+from tests.models.backup_towns import town_problem
 
 VARIANTS = list(product(["imperfect", "perfect"], ["round", "outbound"]))
 EXACT = SolveOptions(gap=0)

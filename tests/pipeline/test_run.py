@@ -162,3 +162,9 @@ def test_only_stages_whose_inputs_changed_run_again(tmp_path):
 def test_the_public_api_is_the_listed_one():
     assert all(getattr(pipeline, name) for name in pipeline.__all__)
     assert hazplan("--version").out == f"hazplan {pipeline.__version__}\n"
+
+
+def test_links_that_share_an_id_are_told_apart(tmp_path):
+    links = "id,from,to,cost\nA1,a,b,1\nA1,b,c,1\nA1_2,c,d,1\n,d,e,1\n"
+    result = pipeline.run(write_study(tmp_path, {"roads": {"links": "links.csv"}}, links=links))
+    assert result.layers["roads"].road_id.tolist() == ["A1", "A1_3", "A1_2", "d_e"]
