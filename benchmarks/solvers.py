@@ -224,7 +224,7 @@ def hierarchy(bench: Bench) -> Iterator[Row]:
 
 
 def sweeps(bench: Bench) -> Iterator[Row]:
-    study, settings = _case("backups-round-trip"), _nodes("nodes-88-rho0.2")
+    study, settings = _case("large-backups"), (*_nodes("nodes-150-rho0.4"), "solver.gap=0.001")
     _solve(bench, study, "backups.depth=2")  # compiles
     options = [f"--set={setting}" for setting in settings]
     options += [f"--vary=scale.{key}=0.9,1,1.1" for key in ("demand", "penalty", "failure_probability")]

@@ -24,11 +24,16 @@ _POLL_S = 1.0
 _CLOSE_TIMEOUT_S = 2
 # Enough queued to keep every worker busy, without holding every task in memory.
 _QUEUED_PER_THREAD = 3
-# Dask's own profiler and monitors take a share of each core.
-_NO_WATCHERS = {
+_LOCAL_SETTINGS = {
+    # Dask's own profiler and monitors take a share of each core.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "1s",
+    # A solve is one long call, which Dask would take for a stuck worker.
+    "distributed.scheduler.worker-ttl": None,
+    # Dask has malloc hand memory back at once, which costs the solvers a quarter of their time.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
 }
 
 
@@ -58,8 +63,7 @@ class Workers(contextlib.ExitStack):
         import dask
         from distributed import Client, LocalCluster
 
-        # A solve is one long call, which Dask would take for a stuck worker.
-        self.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None, **_NO_WATCHERS}))
+        self.enter_context(dask.config.set(_LOCAL_SETTINGS))
         cluster = LocalCluster(
             n_workers=count,
             threads_per_worker=1,

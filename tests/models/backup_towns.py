@@ -1,4 +1,4 @@
-"""Seeded problems for tests and benchmarks. Their figures describe no real place."""
+"""Seeded problems for tests. Their figures describe no real place."""
 
 import numpy as np
 
