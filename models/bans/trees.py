@@ -69,7 +69,8 @@ def _mend_tree(
     """
     tail, head, ban = links[0], links[1], links[2]
     heap, place, cut = scratch[0], scratch[1], scratch[2]
-    size = lost = work = np.int64(0)
+    # Not a plain 0, for which numba would compile the heap functions a second time.
+    size = lost = work = np.int64(0).item()
     for arc in changed:
         if banned[ban[arc]] and step[tail[arc]] == arc:
             step[tail[arc]], cut[lost] = NO_ARC, tail[arc]
