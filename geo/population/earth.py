@@ -13,14 +13,6 @@ WGS84 = Geod(ellps="WGS84")
 METRES_PER_DEGREE = 111_320.0
 
 
-def metres_per_degree(lat: float) -> tuple[float, float]:
-    """The length of a degree eastward and northward."""
-    sine = np.sin(np.radians(lat))
-    flattened = 1 - WGS84.es * sine**2
-    across = np.radians(WGS84.a) / np.sqrt(flattened)
-    return float(across * np.cos(np.radians(lat))), float(across * (1 - WGS84.es) / flattened)
-
-
 def geocentric(lon: Floats, lat: Floats) -> Floats:
     """Positions in metres from the Earth's centre, with x, y and z on a new last axis."""
     lon, lat = np.radians(lon), np.radians(lat)

@@ -7,7 +7,8 @@ import numpy as np
 import shapely
 
 from geo.arrays import Bools, Floats, Ints
-from geo.population.earth import circle, metres_per_degree
+from geo.earth import metres_per_degree
+from geo.population.earth import circle
 from geo.population.polygon_file import PolygonFile, Shapes, km2, polygons_of
 from geo.population.source import OVERLAP_WARNING, PopulationSource
 from geo.population.tiles import Box, Grid, Patch

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geo.arrays import Bools, Floats
+from geo.earth import metres_per_degree
 from geo.errors import MapDataError
 from geo.population.discs import mean_within
-from geo.population.earth import METRES_PER_DEGREE, metres_per_degree
+from geo.population.earth import METRES_PER_DEGREE
 from geo.population.source import RASTER_DRIVERS, PopulationSource, driver_of
 from geo.population.tiles import Box, Grid, Surface, tiles_of
 

@@ -8,8 +8,9 @@ import numpy as np
 import rasterio
 
 from geo.arrays import Bools, Floats
+from geo.earth import metres_per_degree
 from geo.errors import MapDataError
-from geo.population.earth import Projection, circle, geocentric, metres_per_degree
+from geo.population.earth import Projection, circle, geocentric
 from geo.population.raster_file import MAX_WINDOW_CELLS, RasterFile
 from geo.population.source import OVERLAP_WARNING, PopulationSource
 from geo.population.tiles import Box, Grid, Patch

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geo.arrays import Bools, Floats, Ints
-from geo.population.earth import metres_per_degree
+from geo.earth import metres_per_degree
 
 Grid = NDArray[np.float32]
 
